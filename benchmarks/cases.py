@@ -1,4 +1,4 @@
-"""The ten denoising cases that quality targets are stated on, and how a result is scored."""
+"""The ten denoising cases that quality targets are stated on, how a result is scored, and data for timing."""
 
 from __future__ import annotations
 
@@ -20,6 +20,12 @@ def cases(seed: int = 0) -> Iterator[tuple[str, Model, Array]]:
         model = faulted(shape, seed, faults=faults)
         for kind, level in NOISES:
             yield f"{label}-{kind}-{level}", model, noisy(model.clean, level, kind, seed + 1)
+
+
+def volume(size: int = 128) -> Array:
+    """A faulted cube with white noise at 3 dB, for timing. Beyond 128³ the model is mirrored, which is quicker."""
+    clean = faulted((min(size, 128),) * 3).clean
+    return noisy(np.pad(clean, (0, size - len(clean)), mode="symmetric"), 3)
 
 
 def score(model: Model, estimate: Array) -> tuple[float, float]:
