@@ -1,0 +1,8 @@
+"""Pictures and numbers that show what a filter did. No call changes Matplotlib's backend or settings."""
+
+from gpufilt.plot.numbers import QCNumbers, qc_numbers
+from gpufilt.plot.picture import qc, qc_sections
+from gpufilt.plot.sections import Section
+from gpufilt.plot.viewer import compare
+
+__all__ = ["QCNumbers", "Section", "compare", "qc", "qc_numbers", "qc_sections"]

@@ -1,0 +1,124 @@
+"""The QC picture: before, after and removed, with spectra and numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpufilt.plot.numbers import measure, spectra
+from gpufilt.plot.sections import SECONDS, Pair, Section, amplitude_limit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+PANEL_INCHES = (4.4, 3.8)
+SPECTRUM_FLOOR = -70  # dB
+
+
+def qc(
+    before: Any,
+    after: Any,
+    *,
+    coordinates: Sequence[Any] | None = None,
+    labels: Sequence[str] | None = None,
+    unit: str | None = None,
+    at: Sequence[int | None] | None = None,
+    leakage: Any = None,
+    title: str = "",
+) -> Figure:
+    """Draw a filter's input, its output and what it removed, on one amplitude scale, with spectra and numbers.
+
+    Layers or faults in the removed part are lost signal. Only the slices drawn are read, so the arrays may be larger
+    than memory (memory maps, Dask, Zarr) or on the GPU.
+
+    Parameters
+    ----------
+    before, after : (trace, time) or (inline, crossline, time) arrays
+    coordinates : for each axis its values, or None to count from 0. xarray brings its own.
+    labels : the name of each axis
+    unit : of the last axis's coordinates, such as "ms", "s" or "m". With a unit of time, spectra are in Hz.
+    at : the indices of a volume's inline, crossline and time slice; None leaves one out. By default they are central,
+        and the time slice, which touches every trace, is drawn only for a NumPy array in memory.
+    leakage : a map of leaked signal from 0 to 1, shaped like the data and drawn as a fourth column, such as
+        ``gf.local_similarity(after, before - after)``
+    title : shown as it is
+
+    Returns
+    -------
+    A Matplotlib figure. A notebook shows it, and ``.savefig("qc.png")`` saves it.
+    """
+    pair = Pair(before, after, coordinates, labels, unit)
+    if leakage is not None and tuple(np.shape(leakage)) != pair.shape:
+        raise ValueError(f"leakage must have the data's shape {pair.shape}, not {np.shape(leakage)}")
+    return qc_sections([pair.cut(axis, index, leakage) for axis, index in _places(pair, at)], unit=unit, title=title)
+
+
+def qc_sections(sections: Sequence[Section], *, unit: str | None = None, title: str = "") -> Figure:
+    """The picture of `qc` from slices that are already cut, one row for each `Section`."""
+    from gpufilt.plot.canvas import PLAIN, Picture, draw_comparison, draw_image
+
+    if not sections:
+        raise ValueError("there is nothing to draw: give at least one section")
+    vertical = [section for section in sections if section.vertical]
+    columns = 3 + any(section.leakage is not None for section in sections)
+    heights = [1.0] * len(sections) + [0.65] * bool(vertical)
+    figure = Picture(figsize=(PANEL_INCHES[0] * columns + 1, PANEL_INCHES[1] * sum(heights)), layout="constrained")
+    figure.suptitle(title, **PLAIN)
+    panels = figure.subplots(len(heights), columns, squeeze=False, height_ratios=heights)
+
+    limit = amplitude_limit(sections)
+    for row, section in zip(panels, sections, strict=False):
+        scale = figure.colorbar(draw_comparison(list(row), section, limit), ax=row[2], label="Amplitude")
+        scale.set_ticks([-1, 0, 1], labels=[f"{-limit:.3g}", "0", f"{limit:.3g}"])
+        if section.leakage is not None:
+            leakage = np.where(section.live, section.leakage, np.nan)
+            figure.colorbar(draw_image(row[3], section, leakage, "Leaked signal", "viridis", (0, 1)), ax=row[3])
+        elif columns > 3:
+            row[3].set_axis_off()
+
+    if vertical:
+        along_time, across_traces, text, *unused = panels[-1]
+        _draw_spectra(along_time, vertical, 1, *_frequency_axis(vertical[0], unit))
+        _draw_spectra(across_traces, vertical, 0, 1, "Wavenumber (cycles per trace)")
+        along_time.set_ylabel("Power (dB)")
+        along_time.legend(fontsize="small")
+        text.text(0, 0.5, str(measure(vertical)), va="center", linespacing=2, in_layout=False, **PLAIN)
+        for panel in (text, *unused):
+            panel.set_axis_off()
+    return figure
+
+
+def _places(pair: Pair, at: Sequence[int | None] | None) -> list[tuple[int | None, int]]:
+    if at is not None:
+        if pair.ndim != 3 or np.asarray(at).shape != (3,):
+            raise ValueError(f"at takes three indices (or None) into a 3-D volume; got {at} for shape {pair.shape}")
+        return [(axis, index) for axis, index in enumerate(at) if index is not None]
+    if pair.ndim == 2:
+        return [(None, 0)]
+    in_memory = all(type(array) is np.ndarray for array in (pair.before, pair.after))
+    axes = pair.vertical_axes() + [2] * (in_memory and min(pair.shape) > 1)
+    return [(axis, pair.central(axis)) for axis in axes]
+
+
+def _frequency_axis(section: Section, unit: str | None) -> tuple[float, str]:
+    """The sample interval, and the label that goes with it."""
+    values = section.coordinates[1]
+    step = abs(values[-1] - values[0]) / max(values.size - 1, 1)
+    if not (unit and step):
+        return 1, "Frequency (cycles per sample)"
+    return (step * SECONDS[unit], "Frequency (Hz)") if unit in SECONDS else (step, f"Wavenumber (cycles per {unit})")
+
+
+def _draw_spectra(panel: Axes, sections: Sequence[Section], axis: int, step: float, label: str) -> None:
+    from gpufilt.plot.canvas import PARTS, PLAIN
+
+    frequencies, power = spectra(sections, axis)
+    decibels = 10 * np.log10(np.maximum(power / (power[0].max() or 1), 1e-30))
+    for part, curve, colour in zip(PARTS, decibels, ("black", "tab:blue", "tab:orange"), strict=True):
+        panel.plot(frequencies / step, curve, color=colour, label=part, linewidth=1.2)
+    panel.set(xlim=(0, 0.5 / step), ylim=(max(decibels.min() - 3, SPECTRUM_FLOOR), 3))
+    panel.set_xlabel(label, **PLAIN)
+    panel.grid(alpha=0.3)

@@ -1,0 +1,138 @@
+"""Cut labelled slices from a pair of volumes, reading nothing else of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Image = NDArray[np.float64]
+LATERAL_LABELS = {2: ("Trace",), 3: ("Inline", "Crossline")}
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+
+
+@dataclass
+class Section:
+    """One slice through the data, before and after a filter: a row of the QC picture.
+
+    Attributes
+    ----------
+    before, after : (trace, time) arrays
+    name : such as "Inline 1200"
+    coordinates : for each of the two axes its values, or None to count from 0
+    labels : of the two axes
+    vertical : False for a time slice, which enters neither the spectra nor the numbers
+    leakage : a map of leaked signal from 0 to 1, of the same shape
+    """
+
+    before: Any
+    after: Any
+    name: str = ""
+    coordinates: Sequence[Any] = (None, None)
+    labels: Sequence[str] = ("Trace", "Sample")
+    vertical: bool = True
+    leakage: Any = None
+
+    def __post_init__(self) -> None:
+        self.before, self.after = _image(self.before), _image(self.after)
+        shape = _common_shape(self.before, self.after, ranks=(2,))
+        self.coordinates = _coordinates(self.coordinates, shape)
+
+    @property
+    def live(self) -> NDArray[np.bool_]:
+        """Samples that can be compared: neither NaN, nor muted, nor in a dead trace."""
+        muted = (self.before == 0) & (self.after == 0)
+        return np.isfinite(self.before) & np.isfinite(self.after) & ~muted & ~self.dead(self.before)
+
+    def dead(self, image: Image) -> NDArray[np.bool_]:
+        """The traces of `image` that hold only zeros, as a column."""
+        return (image == 0).all(axis=1, keepdims=True) & self.vertical
+
+
+class Pair:
+    """Two arrays of one shape, of any kind that can be sliced, with their axes."""
+
+    def __init__(
+        self,
+        before: Any,
+        after: Any,
+        coordinates: Sequence[Any] | None = None,
+        labels: Sequence[str] | None = None,
+        unit: str | None = None,
+    ) -> None:
+        self.before, self.after = (a if hasattr(a, "shape") else np.asarray(a) for a in (before, after))
+        self.shape = _common_shape(self.before, self.after, ranks=(2, 3))
+        self.ndim = len(self.shape)
+        if hasattr(before, "dims"):  # xarray
+            coordinates = [before[dim].values for dim in before.dims] if coordinates is None else coordinates
+            labels = labels or [str(dim) for dim in before.dims]
+        self.coordinates = _coordinates([None] * self.ndim if coordinates is None else coordinates, self.shape)
+        vertical = f"{'Time' if unit in SECONDS else 'Depth'} ({unit})" if unit else "Sample"
+        self.labels = labels or (*LATERAL_LABELS[self.ndim], vertical)
+        if len(self.labels) != self.ndim:
+            raise ValueError(f"labels needs one entry for each of the {self.ndim} axes, not {len(self.labels)}")
+
+    def cut(self, axis: int | None, index: int = 0, leakage: Any = None) -> Section:
+        """The slice at `index` along `axis`; all of a 2-D pair for None."""
+        name = ""
+        if axis is not None:
+            if not -self.shape[axis] <= index < self.shape[axis]:
+                raise ValueError(f"index {index} is outside axis {axis}, which has {self.shape[axis]} samples")
+            name = f"{self.labels[axis]} {self.coordinates[axis][index]:.10g}"
+        key = tuple(index if a == axis else slice(None) for a in range(self.ndim))
+        kept = [a for a in range(self.ndim) if a != axis]
+        return Section(
+            self.before[key],
+            self.after[key],
+            name,
+            coordinates=[self.coordinates[a] for a in kept],
+            labels=[self.labels[a] for a in kept],
+            vertical=axis != 2,
+            leakage=None if leakage is None else _image(leakage[key]),
+        )
+
+    def central(self, axis: int) -> int:
+        """A slice near the middle of `axis` that holds data: a ragged survey may have none in the very middle."""
+        trials = [int(share * self.shape[axis]) for share in (0.5, 0.4, 0.6, 0.25, 0.75, 0.1, 0.9)]
+        return next((index for index in trials if self.cut(axis, index).live.any()), trials[0])
+
+    def vertical_axes(self) -> list[int]:
+        """The axes of a volume along which a cut gives a section of several traces (or else the first)."""
+        return [axis for axis in (0, 1) if self.shape[1 - axis] > 1] or [0]
+
+
+def amplitude_limit(sections: Sequence[Section]) -> float:
+    """The end of the amplitude scale: the 99th percentile of the live input."""
+    amplitudes = np.concatenate([np.abs(section.before[section.live]) for section in sections])
+    return float(np.percentile(amplitudes, 99) or amplitudes.max() or 1) if amplitudes.size else 1.0
+
+
+def _image(array: Any) -> Image:
+    array = getattr(array, "data", array) if hasattr(array, "dims") else array
+    array = array.compute() if hasattr(array, "compute") else array
+    array = np.asanyarray(array.get() if hasattr(array, "get") else array)  # CuPy's way to the host
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"only real numbers can be drawn, not {array.dtype}")
+    image = np.ma.filled(array.astype(np.float64), np.nan)  # doubles, so that amplitudes of 1e20 can be squared
+    return np.where(np.isfinite(image), image, np.nan)
+
+
+def _common_shape(before: Any, after: Any, ranks: tuple[int, ...]) -> tuple[int, ...]:
+    shape = tuple(before.shape)
+    if shape != tuple(after.shape):
+        raise ValueError(f"before and after must have one shape, not {shape} and {tuple(after.shape)}")
+    if len(shape) not in ranks or 0 in shape:
+        raise ValueError(f"the data must be {' or '.join(f'{n}-D' for n in ranks)} and not empty; its shape is {shape}")
+    return shape
+
+
+def _coordinates(given: Sequence[Any], shape: tuple[int, ...]) -> list[Image]:
+    if len(given) != len(shape):
+        raise ValueError(f"coordinates needs one entry for each of the {len(shape)} axes, not {len(given)}")
+    values = [np.asarray(np.arange(n) if axis is None else axis, float) for axis, n in zip(given, shape, strict=True)]
+    if (found := [axis.shape for axis in values]) != [(n,) for n in shape]:
+        raise ValueError(f"coordinates of shapes {found} do not fit data of shape {shape}")
+    return values

@@ -1,0 +1,125 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from gpufilt import plot, synthetic
+
+CLEAN = synthetic.faulted((120, 128)).clean
+NOISY = synthetic.noisy(CLEAN, 6)
+CUBE = np.random.default_rng(0).standard_normal((6, 7, 16))
+
+
+def images(figure):
+    return [image for panel in figure.axes for image in panel.images]
+
+
+def test_removing_only_noise_scores_zero():
+    numbers = plot.qc_numbers(NOISY, CLEAN)
+    assert numbers.removed == pytest.approx((1 + 10**0.6) ** -0.5, abs=0.01)
+    assert abs(numbers.correlation) < 0.03 and abs(numbers.continuity_removed) < 0.03  # 3 / sqrt(samples)
+    assert numbers.continuity_after > 0.9 > numbers.continuity_before
+
+
+@pytest.mark.parametrize("after", [0.6 * CLEAN, ndimage.gaussian_filter(NOISY, 2)], ids=["dimmed", "blurred"])
+def test_lost_signal_shows_in_the_numbers(after):
+    numbers = plot.qc_numbers(NOISY, after)
+    assert numbers.correlation > 0.3 and numbers.continuity_removed > 0.3
+
+
+def test_continuity_follows_steep_layers():
+    wave = synthetic.plane_wave((8, 30, 200), (2, -2))
+    assert plot.qc_numbers(wave, wave / 2).continuity_removed > 0.97  # 0 if measured along the horizontal
+
+
+@pytest.mark.parametrize("scale", [1e-20, 1e20])
+def test_scale_and_missing_data_change_nothing(scale):
+    before, after = (np.pad(a * np.float32(scale), ((0, 20), (10, 0))) for a in (NOISY, CLEAN))
+    before[-5:] = np.nan
+    assert plot.qc_numbers(before, after) == pytest.approx(plot.qc_numbers(NOISY, CLEAN), abs=0.01)
+    shown = images(plot.qc(before, after))[0].get_array()
+    assert shown.mask[:, 120:].all() and not shown.mask[:, :120].any()
+    assert np.mean(abs(shown[10:, :120]) > 1) == pytest.approx(0.01, abs=0.001)
+
+
+def test_panels_share_a_scale_and_have_real_axes():
+    wave = synthetic.plane_wave((20, 200), frequency=0.1)
+    figure = plot.qc(wave, 0.75 * wave, coordinates=(100 + 2 * np.arange(20), 4.0 * np.arange(200)), unit="ms")
+    before, after, removed = images(figure)
+    assert before.get_clim() == after.get_clim() == removed.get_clim()
+    np.testing.assert_allclose(removed.get_array(), before.get_array() / 4, atol=1e-6)
+    assert list(before.get_extent()) == [99, 139, 798, -2]
+    (spectrum,) = (panel for panel in figure.axes if panel.get_xlabel() == "Frequency (Hz)")
+    hertz, power = spectrum.lines[2].get_data()
+    assert (hertz[power.argmax()], power.max()) == pytest.approx((25, 20 * np.log10(0.25)), abs=0.01)
+
+
+def test_a_large_volume_is_read_by_sections():
+    class Survey:
+        shape = (500, 600, 40)
+
+        def __getitem__(self, key):
+            assert isinstance(key[0], int) or isinstance(key[1], int)
+            return np.broadcast_to(np.sin(np.arange(40)), self.shape)[key]
+
+    assert len(images(plot.qc(Survey(), Survey()))) == 6
+    assert plot.qc_numbers(Survey(), Survey()).removed == 0
+
+
+def test_lazy_xarray_brings_its_axes_and_an_empty_middle_is_avoided():
+    xarray = pytest.importorskip("xarray")
+    cube = CUBE.copy()
+    cube[3] = 0
+    data = xarray.DataArray(cube, dims=("il", "xl", "twt"), coords={"il": [1, 2, 4, 8, 9, 10]}).chunk()
+    assert plot.qc(data, data / 2).axes[0].get_title() == "Before: il 4"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("data", [np.zeros((4, 5)), np.full((2, 2, 2), np.nan), CUBE[:1], CUBE[:1, :1], CUBE[..., :1]])
+def test_empty_and_thin_data_draw(data):
+    assert plot.qc(data, data / 2).png().startswith(b"\x89PNG")
+
+
+def test_text_stays_text_and_leakage_gets_a_column():
+    text = r"$\broken{$ a_b"
+    figure = plot.qc(CUBE, CUBE / 2, title=text, labels=[text] * 3, unit=text, leakage=CUBE, at=(0, None, 3))
+    assert len(images(figure)) == 8
+    assert figure.png().startswith(b"\x89PNG")  # as mathematics, the text would not parse
+
+
+@pytest.mark.parametrize(
+    ("after", "options", "message"),
+    [
+        (CUBE[1:], {}, "one shape"),
+        (CUBE + 1j, {}, "real numbers"),
+        (CUBE, {"at": (9, 0, 0)}, "outside axis 0"),
+        (CUBE, {"at": (None,) * 3}, "nothing to draw"),
+        (CUBE, {"coordinates": ([1, 2], None, None)}, "do not fit"),
+        (CUBE, {"labels": ["a"]}, "one entry for each"),
+        (CUBE, {"leakage": CUBE[0]}, "leakage must"),
+    ],
+)
+def test_bad_input_names_the_cause(after, options, message):
+    with pytest.raises(ValueError, match=message):
+        plot.qc(CUBE, after, **options)
+
+
+def test_the_users_backend_is_left_alone(pytestconfig):
+    code = (
+        "import sys, matplotlib; matplotlib.use('pdf'); from gpufilt.plot import qc; qc([[1, 2]], [[1, 1]]).png();"
+        "assert matplotlib.get_backend() == 'pdf' and 'matplotlib.pyplot' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True, cwd=pytestconfig.rootpath)
+
+
+def test_the_viewers_sliders_redraw():
+    pytest.importorskip("ipywidgets")
+    controls, image = plot.compare(CUBE, CUBE / 2).children
+    seen = {bytes(image.value)}
+    for control, value in ((0, 2), (1, 15), (2, 4)):
+        controls.children[control].value = value
+        seen.add(bytes(image.value))
+    assert len(seen) == 4 and controls.children[1].max == 15
+    assert len(plot.compare(CUBE[0], CUBE[1]).children[0].children) == 1
