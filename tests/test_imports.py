@@ -1,0 +1,84 @@
+"""Imports point one way, and importing the package is light."""
+
+import ast
+import subprocess
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+HEAVY = {
+    "cupy",
+    "dask",
+    "distributed",
+    "ipywidgets",
+    "matplotlib",
+    "pandas",
+    "pywt",
+    "scipy",
+    "segyio",
+    "xarray",
+    "zarr",
+}
+FILTERS = {
+    "attributes",
+    "denoising",
+    "diffusion",
+    "faults",
+    "horizons",
+    "interpolation",
+    "prediction",
+    "solver",
+    "structure",
+}
+# For each part of the package, the other parts that may import it. Shared helpers are not listed: any part may.
+USERS = {
+    "cli": {"__main__"},
+    "doctor": {"cli"},
+    "batch": {"cli"},
+    "io": {"cli", "batch"},
+    "plot": {"cli", "batch"},
+    **{name: FILTERS | {"cli", "batch", "doctor", "plot"} for name in FILTERS},
+    "engine": FILTERS | {"cli", "batch", "doctor", "plot"},
+}
+
+
+def imported_parts(source, package):
+    """The parts of gpufilt that `source` imports, inside functions too."""
+    names = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            names += [f"{module}.{alias.name}" for alias in node.names]
+    return {name.split(".")[1] for name in names if name.startswith("gpufilt.")}
+
+
+def test_every_form_of_import_is_seen():
+    source = "import gpufilt.io\nfrom gpufilt import cli\ndef f():\n    from ..batch.tiles import x\n"
+    assert imported_parts(source, "gpufilt.engine") == {"io", "cli", "batch"}
+
+
+def test_imports_point_one_way():
+    wrong = []
+    for path in (ROOT / "gpufilt").rglob("*.py"):
+        names = path.relative_to(ROOT).with_suffix("").parts
+        for part in imported_parts(path.read_text(encoding="utf-8"), ".".join(names[:-1])):
+            if part in USERS and names[1] not in {*USERS[part], part, "__init__"}:
+                wrong.append(f"{'.'.join(names)} imports {part}")
+    assert wrong == []
+
+
+@pytest.mark.parametrize(
+    "code",
+    ["import gpufilt", "from gpufilt.cli.main import main; sys.argv = ['gpufilt', '--help']; main()"],
+    ids=["import", "help"],
+)
+def test_no_heavy_package_is_loaded(code):
+    script = f"import atexit, sys; atexit.register(lambda: print(*sys.modules)); {code}"
+    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert HEAVY & set(done.stdout.splitlines()[-1].split()) == set()
