@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> None:
     score = f"{INPUT_SNR:.1f} dB before, {synthetic.snr(clean, result):.1f} dB after"
     print(f"Backend: {backend}")
     print(f"SNR:     {score}")
-    print(f"Speed:   {seconds:.2f} s, {data.size / seconds / 1e6:.2f} million samples a second")
+    print(f"Speed:   {seconds:.3g} s, {data.size / seconds / 1e6:.3g} million samples a second")
     times = SAMPLE_INTERVAL * np.arange(args.size)
     plot.qc(data, result, coordinates=(None, None, times), unit="ms", title=f"gpufilt.denoise: {score}").savefig(path)
     print(f"Picture: {path}")
