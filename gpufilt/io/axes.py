@@ -1,0 +1,155 @@
+"""Where the samples are: evenly stepped axes, their units, and the grid on the map."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+Box = tuple[slice, ...]
+
+# Each unit as a multiple of the unit that SEG-Y uses for the same quantity.
+_UNITS = {
+    "s": ("ms", 1e3),
+    "sec": ("ms", 1e3),
+    "seconds": ("ms", 1e3),
+    "msec": ("ms", 1.0),
+    "milliseconds": ("ms", 1.0),
+    "us": ("ms", 1e-3),
+    "km": ("m", 1e3),
+    "kft": ("ft", 1e3),
+}
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Evenly stepped positions: line numbers, distances, times or depths.
+
+    Attributes
+    ----------
+    name
+        Such as "inline", "crossline", "trace", "gather", "time" or "depth".
+    size, start, step
+        Position k is ``start + k * step``.
+    unit
+        Empty for line numbers, and where the file does not say.
+    known
+        False where the file gives no positions, and these only count.
+    """
+
+    name: str
+    size: int
+    start: float = 0
+    step: float = 1
+    unit: str = ""
+    known: bool = True
+
+    @property
+    def numbered(self) -> bool:
+        """Whether the positions are whole numbers without a unit, as line numbers are."""
+        whole = float(self.start).is_integer() and float(self.step).is_integer()
+        return whole and not self.unit and max(abs(self.start), abs(self.last)) < 2**31
+
+    @property
+    def last(self) -> float:
+        return self.start + (self.size - 1) * self.step
+
+    @property
+    def values(self) -> np.ndarray:
+        values = self.start + self.step * np.arange(self.size, dtype=np.float64)
+        return values.astype(np.int64) if self.numbered else values
+
+    def __str__(self) -> str:
+        if not self.known:
+            return f"{self.size}, positions not given"
+        unit = f" {self.unit}" if self.unit else ""
+        return f"{self.start:.10g} to {self.last:.10g}{unit}, step {self.step:.10g} ({self.size})"
+
+    def standard(self) -> Axis:
+        """The same axis in milliseconds, metres or feet, if its unit is a multiple of one."""
+        unit, scale = _UNITS.get(self.unit.lower(), (self.unit, 1.0))
+        return replace(self, start=self.start * scale, step=self.step * scale, unit=unit)
+
+    def select(self, limits: tuple[float | None, float | None]) -> slice:
+        """The indices of the positions between two limits, both included; None is open."""
+        if np.asarray(limits, object).shape != (2,) or any(v is not None and not math.isfinite(v) for v in limits):
+            raise ValueError(f"give the {self.name} range as (first, last), not {limits!r}")
+        low = -math.inf if limits[0] is None else limits[0]
+        high = math.inf if limits[1] is None else limits[1]
+        slack = 1e-6 * abs(self.step)
+        values = self.values
+        inside = np.flatnonzero((values >= low - slack) & (values <= high + slack))
+        if not inside.size:
+            counted = replace(self, known=True)
+            raise ValueError(f"the {self.name} range {low:g} to {high:g} selects nothing; the file has {counted}")
+        return slice(int(inside[0]), int(inside[-1]) + 1)
+
+    def cut(self, part: slice) -> Axis:
+        return replace(self, size=part.stop - part.start, start=self.start + part.start * self.step)
+
+    def refined(self, factor: int) -> Axis:
+        """The axis with `factor` steps for each of its own.
+
+        Line numbers must stay whole, so they are multiplied where the step cannot be divided.
+        """
+        scale = factor // math.gcd(int(self.step), factor) if self.numbered else 1
+        size = (self.size - 1) * factor + 1
+        return replace(self, size=size, start=self.start * scale, step=self.step * scale / factor)
+
+
+def counting_axes(shape: tuple[int, ...]) -> tuple[Axis, ...]:
+    """The axes of a bare array: lines count from 1 and samples from 0."""
+    names = ("inline", "crossline") if len(shape) == 3 else ("trace",)
+    lateral = (Axis(name, size, 1, known=False) for name, size in zip(names, shape, strict=False))
+    return (*lateral, Axis("time", shape[-1], known=False))
+
+
+def check_shape(shape: tuple[int, ...], what: str) -> None:
+    """Refuse a shape that is not that of a section or a cube."""
+    if len(shape) not in (2, 3):
+        raise ValueError(
+            f"{what} has {len(shape)} dimensions, shape {shape}; expected (trace, time) or (inline, crossline, time)"
+        )
+    if min(shape) < 1:
+        raise ValueError(f"{what} has no samples: its shape is {shape}")
+
+
+def check_dtype(dtype: np.dtype, what: str) -> None:
+    """Refuse samples that are not real numbers."""
+    if dtype.kind == "c":
+        raise ValueError(f"{what} holds complex numbers; take the real part or the magnitude")
+    if dtype.kind not in "biuf":
+        raise ValueError(f"{what} holds {dtype}, not real numbers")
+
+
+def bounded(box: Box | slice | None, shape: tuple[int, ...]) -> Box:
+    """A box with one slice for each axis, each with its start and stop inside `shape`."""
+    parts = () if box is None else box if isinstance(box, tuple) else (box,)
+    if len(parts) > len(shape) or any(not isinstance(part, slice) or part.step not in (None, 1) for part in parts):
+        raise ValueError(f"a box is up to {len(shape)} slices without steps, not {box!r}")
+    parts += (slice(None),) * (len(shape) - len(parts))
+    spans = (part.indices(size) for part, size in zip(parts, shape, strict=True))
+    return tuple(slice(start, max(start, stop)) for start, stop, _ in spans)
+
+
+def extent(box: Box) -> tuple[int, ...]:
+    return tuple(part.stop - part.start for part in box)
+
+
+@dataclass(frozen=True)
+class Placement:
+    """The grid on the map: (east, north) of its first trace and of one step on each axis."""
+
+    origin: tuple[float, float]
+    steps: tuple[tuple[float, float], ...]
+    unit: str = ""
+
+    def moved(self, box: Box) -> Placement:
+        starts = [part.start for part in box[: len(self.steps)]]
+        east, north = np.add(self.origin, np.dot(starts, self.steps)).tolist()
+        return replace(self, origin=(east, north))
+
+    def refined(self, factors: tuple[int, ...]) -> Placement:
+        pairs = zip(self.steps, factors, strict=True)
+        return replace(self, steps=tuple((e / f, n / f) for (e, n), f in pairs))

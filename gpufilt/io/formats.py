@@ -1,0 +1,206 @@
+"""Choosing a file's format, and opening it."""
+
+from __future__ import annotations
+
+import errno
+import math
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from . import npy, raw, rsf, segy, su, zarr_store
+from .axes import Axis
+from .options import ReadOptions
+from .provenance import Provenance, checked, read_sidecar
+from .records import InputFile
+from .volume import Volume
+
+PathLike = str | os.PathLike[str]
+
+UNFINISHED = ".unfinished"
+OPENERS = {
+    "segy": segy.open_volume,
+    "su": su.open_volume,
+    "rsf": rsf.open_volume,
+    "sep": rsf.open_sep_volume,
+    "npy": npy.open_volume,
+    "raw": raw.open_volume,
+    "zarr": zarr_store.open_volume,
+}
+OUTPUTS = {
+    "segy": segy.output,
+    "su": su.output,
+    "rsf": rsf.output,
+    "sep": rsf.sep_output,
+    "npy": npy.output,
+    "raw": raw.output,
+    "zarr": zarr_store.output,
+}
+SUFFIXES = {
+    ".sgy": "segy", ".segy": "segy", ".seg": "segy", ".su": "su", ".rsf": "rsf", ".h": "sep",
+    ".npy": "npy", ".raw": "raw", ".bin": "raw", ".dat": "raw", ".f32": "raw", ".zarr": "zarr",
+}  # fmt: skip
+
+
+def read(
+    path: PathLike,
+    *,
+    chunks: Any = None,
+    null: float | None = None,
+    salvage: bool = False,
+    inline_byte: int | str | None = None,
+    crossline_byte: int | str | None = None,
+    gather_byte: int | str | None = None,
+    geometry: str | None = None,
+    shape: tuple[int, ...] | None = None,
+    dtype: str | None = None,
+    variable: str | None = None,
+    unit: str | None = None,
+    format: str | None = None,
+) -> Volume:
+    """Open a seismic file. Only its headers are read until samples are asked for.
+
+    Parameters
+    ----------
+    path
+        SEG-Y, Seismic Unix, Madagascar RSF, SEPlib or AASPI .H, .npy, raw samples, or Zarr.
+    chunks
+        Makes ``.data`` a Dask array with these chunks.
+    null
+        The value that marks missing samples in the file. They are read as NaN.
+    salvage
+        Read what is whole of a file that is cut off, instead of refusing it.
+    inline_byte, crossline_byte
+        Where the trace headers hold line numbers, if that is not found by itself. Bytes count
+        from 1; write "189:2" for a two-byte number.
+    gather_byte
+        Where the trace headers hold the number that the traces of a gather share.
+    geometry
+        "cube", "line" or "gathers", to overrule what the headers suggest.
+    shape, dtype
+        For raw samples: the shape, time last, and the NumPy type ("<f4" unless given).
+    variable
+        Which array of a Zarr store to read, if it has several.
+    unit
+        The vertical unit, if the file does not give it or is wrong. SEG-Y seldom marks depth.
+    format
+        "segy", "su", "rsf", "sep", "npy", "raw" or "zarr", if name and content mislead.
+
+    Returns
+    -------
+    Volume
+        ``.data`` is float32, (inline, crossline, time) with line numbers rising, (trace, time) or
+        (gather, trace, time), and zero where traces are missing. ``.live`` marks traces with data.
+
+    Examples
+    --------
+    >>> volume = gf.read("survey.sgy")  # doctest: +SKIP
+    >>> gf.write("clean.sgy", gf.denoise(volume.data), like=volume)  # doctest: +SKIP
+    """
+    path = Path(path).expanduser()
+    options = ReadOptions(inline_byte, crossline_byte, gather_byte, geometry, shape, dtype, variable, salvage)
+    null = check_null(null)
+    if not path.exists():
+        raise FileNotFoundError(errno.ENOENT, "No such file", str(path))
+    try:
+        format = format or ("raw" if shape is not None and not _named(path) else _detect(path))
+        volume = OPENERS[check_format(format)](path, options)
+        volume = _overrule(volume, options, unit)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    return replace(volume, path=path, chunks=chunks, null=volume.null if null is None else null)
+
+
+def read_provenance(path: PathLike) -> Provenance | None:
+    """What made a finished output: ``{"format", "version", "parameters"}``, or None.
+
+    None also means that the file is missing, or has been replaced since. No traces are scanned.
+    To see whether an output is up to date, compare with ``make_record(parameters)``.
+    """
+    path = Path(path).expanduser().resolve()
+    if path.is_dir():
+        return checked(zarr_store.recorded(path))
+    if not path.is_file():
+        return None
+    return read_sidecar(path) or checked(rsf.recorded(path))
+
+
+def check_format(format: str) -> str:
+    if format not in OPENERS:
+        raise ValueError(f"format is one of {', '.join(OPENERS)}, not {format!r}")
+    return format
+
+
+def check_null(null: float | None) -> float | None:
+    if null is None or math.isnan(null):
+        return None
+    with np.errstate(over="ignore"):
+        if np.isinf(np.float32(null)):
+            raise ValueError(f"the null value must be a number that float32 holds, not {null}")
+    return float(null)
+
+
+def _named(path: Path) -> str | None:
+    return SUFFIXES.get(path.suffix.lower())
+
+
+def _detect(path: Path) -> str:
+    """The format by the name's ending or, where that says little, by content."""
+    if path.suffix == UNFINISHED or path.resolve().parent.suffix == UNFINISHED:
+        raise ValueError("this is an unfinished output; run the command that made it again")
+    if path.is_dir():
+        return "zarr"
+    file = InputFile.at(path)
+    if not file.size:
+        raise ValueError("the file is empty")
+    named = _named(path)
+    if named not in (None, "raw"):
+        return str(named)
+    start = file.read(0, 1 << 16)
+    if start.startswith(npy.MAGIC):
+        return "npy"
+    if named and (read_sidecar(path.resolve()) or not segy.byte_order(start)):
+        return named
+    if rsf.recognise(start):
+        return "rsf"
+    if su.recognise(file):
+        return "su"
+    if segy.byte_order(start):
+        return "segy"
+    raise ValueError("not a SEG-Y, SU, RSF, SEPlib, .npy or Zarr file. For raw samples, give --shape (shape=)")
+
+
+def _overrule(volume: Volume, options: ReadOptions, unit: str | None) -> Volume:
+    """Apply the options that hold for every format, and refuse those that do not fit this one."""
+    applies = {
+        "shape": ("raw",),
+        "dtype": ("raw",),
+        "variable": ("zarr",),
+        "inline_byte": ("segy", "su"),
+        "gather_byte": ("segy", "su"),
+    }
+    for name, formats in applies.items():
+        if getattr(options, name) is not None and volume.format not in formats:
+            raise ValueError(
+                f"--{name.replace('_', '-')} ({name}=) is for {' and '.join(formats)} files, "
+                f"and this one is {volume.format}"
+            )
+    *lateral, vertical = volume.axes
+    if options.geometry and volume.format not in ("segy", "su"):
+        if options.geometry == ("line" if volume.ndim == 3 else "cube"):
+            raise ValueError(f"an array of shape {volume.shape} is no {options.geometry}")
+        volume = replace(volume, gathers=options.geometry == "gathers")
+        if volume.prestack and lateral[0].name == "inline":
+            lateral = [replace(lateral[0], name="gather"), replace(lateral[1], name="trace")]
+    if unit is not None:
+        vertical = with_unit(vertical, unit)
+    return replace(volume, axes=(*lateral, vertical))
+
+
+def with_unit(axis: Axis, unit: str) -> Axis:
+    if unit not in ("s", "ms", "us", "m", "km", "ft"):
+        raise ValueError(f"unit is one of s, ms, us, m, km and ft, not {unit!r}")
+    return replace(axis, unit=unit, name="time" if unit.endswith("s") else "depth")

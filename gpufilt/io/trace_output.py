@@ -1,0 +1,165 @@
+"""Writing traces with headers, for SEG-Y and Seismic Unix."""
+
+from __future__ import annotations
+
+import math
+from io import FileIO
+from pathlib import Path
+
+import numpy as np
+
+from . import headers as h
+from .axes import Axis, Box
+from .outputs import Output, take_traces
+from .records import BUFFER, Records, file_order, write_at
+from .samples import encode
+from .trace_headers import CopiedHeaders, NewHeaders
+from .traces import TraceSource
+from .volume import Volume
+
+DEFAULT_INTERVAL = 4.0  # ms, for data that give none: the formats need one
+
+
+def plan_headers(like: Volume) -> CopiedHeaders | NewHeaders:
+    if isinstance(like.source, TraceSource):
+        return CopiedHeaders(like, like.source)
+    return NewHeaders(like)
+
+
+def vertical_axis(like: Volume) -> Axis:
+    """The sample axis as trace headers will state it."""
+    axis = like.axes[-1].standard()
+    if not axis.known:
+        return Axis("time", axis.size, axis.start * DEFAULT_INTERVAL, DEFAULT_INTERVAL, "ms")
+    if axis.step <= 0:
+        raise ValueError(f"SEG-Y and SU need a rising sample axis, not {axis}")
+    return axis
+
+
+class TraceOutput(Output):
+    """A file header, traces and a trailer.
+
+    With `restate`, every trace header is given the sample axis; otherwise the input's values
+    stay, right or wrong, unless the traces were cut in time.
+    """
+
+    def __init__(
+        self,
+        like: Volume,
+        headers: CopiedHeaders | NewHeaders,
+        encoding: str,
+        *,
+        header_size: int = h.HEADER,
+        prefix: bytes = b"",
+        trailer: bytes = b"",
+        restate: bool,
+    ) -> None:
+        if not headers.count:
+            raise ValueError("there are no traces to write: the chosen part is outside the survey")
+        self.headers, self.prefix, self.trailer = headers, prefix, trailer
+        self.format, self.restate = like.format, restate
+        self.axis = vertical_axis(like)
+        self.skipped = like.shift[like.ndim - 1]
+        self.records = Records(len(prefix), headers.count, like.shape[-1], encoding, header_size)
+        self.size = self.records.end + len(trailer)
+        self.source = like.source if isinstance(like.source, TraceSource) else None
+        # Fail now, rather than hours on, if the headers cannot hold these numbers.
+        self._headers(headers.extremes(), np.zeros(2, np.int64))
+
+    def write(self, path: Path, box: Box, values: np.ndarray) -> None:
+        numbers = self.headers.index[box[:-1]].ravel()
+        order = file_order(numbers)
+        times = box[-1]
+        step = max(1, BUFFER // self.records.stride)
+        with FileIO(path, "r+") as file:
+            for first in range(0, len(order), 16 * step):
+                rows = order[first : first + 16 * step]
+                headers = None
+                if times.start == 0:  # the box with a trace's first sample brings its header
+                    inside = np.unravel_index(rows, values.shape[:-1])
+                    places = tuple(k + part.start for k, part in zip(inside, box, strict=False))
+                    headers = self._headers(places, numbers[rows])
+                for k in range(0, len(rows), step):
+                    some = rows[k : k + step]
+                    raw = encode(take_traces(values, some), self.records.encoding)
+                    if headers is None:
+                        self.records.write(file, numbers[some], self.records.byte(times.start), raw)
+                    else:
+                        raw = np.concatenate([headers[k : k + step], raw], axis=1)
+                        self.records.write(file, numbers[some], 0, raw)
+
+    def seal(self, path: Path) -> None:
+        with FileIO(path, "r+") as file:
+            if self.source and self.headers.whole:
+                self._copy_strays(file, self.source)
+            write_at(file, self.records.end, self.trailer)
+            write_at(file, 0, self.prefix)
+
+    def _copy_strays(self, file: FileIO, source: TraceSource) -> None:
+        times = slice(self.skipped, self.skipped + self.records.samples)
+        step = max(1, BUFFER // source.records.stride)
+        for first in range(0, len(source.geometry.strays), step):
+            numbers = source.geometry.strays[first : first + step]
+            headers = self._adapt(source.records.read_headers(source.file, numbers))
+            values = source.records.read_samples(source.file, numbers, times)
+            raw = np.concatenate([headers, encode(values, self.records.encoding)], axis=1)
+            self.records.write(file, numbers, 0, raw)
+
+    def _headers(self, places: tuple[np.ndarray, ...], numbers: np.ndarray) -> np.ndarray:
+        return self._adapt(self.headers.make(places, numbers))
+
+    def _adapt(self, headers: np.ndarray) -> np.ndarray:
+        """Headers in this file's byte order and size, and true to its sample axis."""
+        order, source, samples = self.records.encoding[0], self.source, self.records.samples
+        if source and source.encoding[0] != order:
+            headers = h.swapped(headers, self.format, source.geometry.numbered_by)
+        headers = headers[:, : self.records.header]
+        if self.restate or (source and source.records.samples != samples):
+            unsigned = np.uint16(samples if samples < 2**16 else 0).astype(np.int16)
+            h.SAMPLES.put(headers, order, unsigned)
+            if headers.shape[1] > h.HEADER:  # the first extension repeats the count
+                count = h.Field(h.HEADER + 137)
+                count.put(headers, order, samples, count.get(headers, order) != 0)
+        if self.restate:
+            h.INTERVAL.put(headers, order, short_interval(self.axis))
+        if not source:
+            _shift_delay(headers, order, self.axis.start)
+        elif self.skipped:
+            _shift_delay(headers, order, self.skipped * self.axis.step)
+        return headers
+
+
+def short_interval(axis: Axis) -> int:
+    """The interval for the two-byte fields, in microseconds or millimetres; 0 if it is too long."""
+    interval = round(axis.step * 1000)
+    return interval if interval < 2**15 else 0
+
+
+def interval_fits(axis: Axis) -> bool:
+    return math.isclose(short_interval(axis), axis.step * 1000, rel_tol=1e-6)
+
+
+def _shift_delay(headers: np.ndarray, order: str, shift: float) -> None:
+    """Start the traces later. The scalar on all of a header's times changes only if it must."""
+    scale = h.time_scale(headers, order)
+    delay = h.DELAY.get(headers, order) * scale + shift
+    stored = delay / scale
+    fits = (np.abs(stored - np.rint(stored)) < 1e-4) & (np.abs(stored) < 2**15 - 1)
+    h.DELAY.put(headers, order, stored[fits], fits)
+    if fits.all():
+        return
+    fields = [h.Field(byte, 2) for byte in range(95, 115, 2)]
+    times = np.stack([field.get(headers, order) * scale for field in fields])
+    times[fields.index(h.DELAY)] = delay
+    times = times[:, ~fits]
+    errors = {}
+    for scalar in h.SCALARS:
+        unit = float(h.scale_of(scalar))
+        if np.abs(times).max() / unit < 2**15 - 1:
+            errors[scalar] = round(float(np.abs(np.rint(times / unit) * unit - times).max()), 7)
+    if not errors:
+        raise ValueError(f"a trace header cannot hold a start of {np.abs(delay).max():g}")
+    best = min(errors, key=errors.__getitem__)
+    h.TIME_SCALAR.put(headers, order, best, ~fits)
+    for field, values in zip(fields, times, strict=True):
+        field.put(headers, order, values / h.scale_of(best), ~fits)

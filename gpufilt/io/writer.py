@@ -1,0 +1,419 @@
+"""Writing any format in boxes, so that an output is either whole or absent."""
+
+from __future__ import annotations
+
+import errno
+import json
+import math
+import os
+import shutil
+import sys
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from io import FileIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .axes import Box, bounded, check_dtype, extent
+from .formats import OUTPUTS, SUFFIXES, UNFINISHED, PathLike, check_format, check_null, with_unit
+from .provenance import SIDECAR, make_record, parse, sidecar_text
+from .volume import Volume
+from .zarr_store import is_store
+
+_STATE_FORMAT = 1
+_LOCK, _STATE, _PAYLOAD, _REPLACED = "gpufilt.lock", "writer.json", "samples", "replaced"
+
+
+class Writer:
+    """An output of any format that takes boxes in any order, and appears only when it is whole.
+
+    ::
+
+        with Writer("out.sgy", volume, provenance={"filter": "eced", "time": 4}) as writer:
+            for box in volume.slabs():
+                writer.write(box, process(volume.read(box)))
+            writer.publish()
+
+    Making a writer checks everything and touches nothing. Entering it, or `open`, makes the
+    folder ``out.sgy.unfinished``, where the output grows until `publish` renames it into place.
+    Leaving without publishing removes the folder, unless `resume` is set.
+
+    `write` may be called from several threads, and from processes that were sent a pickled copy
+    of an open writer and see the same file system. The caller sees to it that every box is written.
+
+    Parameters
+    ----------
+    path
+        Its ending gives the format, unless `format` does.
+    like
+        The volume that gives the shape, the geometry and the headers.
+    overwrite
+        Allow `publish` to replace an existing output. An input is never replaced.
+    provenance
+        Parameters to record with gpufilt's version, for `read_provenance`.
+    null
+        The value stored for NaN; by default that of `like`.
+    resume
+        Keep unfinished work, and take up what an earlier writer left if its input, provenance
+        and options were the same. `resumed` tells whether that happened.
+    inputs
+        Further volumes that are being read, and must not be replaced.
+
+    Attributes
+    ----------
+    size
+        The bytes that the output will take. `open` checks that the disk has them.
+    folder
+        The unfinished folder. A caller may keep its list of finished boxes there, after `flush`:
+        the folder is emptied whenever the work is not resumed.
+    """
+
+    def __init__(
+        self,
+        path: PathLike,
+        like: Volume,
+        *,
+        overwrite: bool = False,
+        provenance: Mapping[str, Any] | None = None,
+        null: float | None = None,
+        resume: bool = False,
+        format: str | None = None,
+        inputs: Iterable[Volume] = (),
+    ) -> None:
+        given = Path(path).expanduser()
+        self.format = check_format(format or _format_of(given, like))
+        self.path = Path(os.path.realpath(given))
+        self.folder = self._beside(UNFINISHED)
+        self.shape, self.overwrite, self.resume, self.resumed = like.shape, overwrite, resume, False
+        self.null = like.null if null is None else check_null(null)
+        self._record = None if provenance is None else make_record(provenance)
+        self._inputs = [path for volume in (like, *inputs) for path in volume.source.paths]
+        self._endings = ["", "@"] if self.format == "sep" else [""]
+        self._check_target()
+        self._output = OUTPUTS[self.format](self.path, replace(like, null=self.null), self._record)
+        self.size = self._output.size
+        identity = [like.fingerprint, self.format, self.size, self.null, self._record]
+        self._state = json.dumps({"format": _STATE_FORMAT, "identity": identity}, sort_keys=True)
+        self._payload = self.folder / _PAYLOAD
+        self._lock: FileIO | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_lock": None}
+
+    def __enter__(self) -> Writer:
+        return self.open()
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def open(self) -> Writer:
+        """Start the unfinished output, or take it up again."""
+        if self._lock:
+            return self
+        self._acquire()
+        try:
+            state = self.folder / _STATE
+            found = state.read_text("latin-1") if state.is_file() else ""
+            earlier = parse(found)
+            if isinstance(earlier, dict) and earlier.get("format") != _STATE_FORMAT:
+                self._release()
+                raise ValueError(f"{self.folder} is from a newer gpufilt; upgrade, or remove it")
+            self._restore()
+            self.resumed = self.resume and found == self._state
+            self.resumed = self.resumed and self._output.intact(self._payload)
+            if not self.resumed:
+                self._empty()
+            self._check_space()
+            if not self.resumed:
+                self._output.create(self._payload)
+                self.flush()
+                state.write_text(self._state)
+                _sync(state)
+                _sync(self.folder)
+        except BaseException:
+            self.close() if self.resumed else self.discard()
+            raise
+        return self
+
+    def write(self, box: Box | None, data: Any) -> None:
+        """Store `data` in `box`, a tuple of slices of indices. It may cut traces in time."""
+        box = bounded(box, self.shape)
+        values = np.asarray(data.get() if hasattr(data, "__cuda_array_interface__") else data)
+        check_dtype(values.dtype, "the data")
+        if values.shape != extent(box):
+            raise ValueError(f"data of shape {values.shape} do not fit a box of {extent(box)}")
+        if not self._payload.exists():
+            raise ValueError(f"the writer of {self.path} is not open")
+        try:
+            with np.errstate(over="raise"):
+                values = values.astype(np.float32, copy=False)
+        except FloatingPointError:
+            raise ValueError("the data hold values too large for float32") from None
+        if self.null is not None:
+            values = np.where(np.isnan(values), np.float32(self.null), values)
+        try:
+            if values.size:
+                self._output.write(self._payload, box, values)
+        except OSError as error:
+            if error.errno and not error.filename:
+                error.filename = str(self.path)
+            raise
+
+    def flush(self) -> None:
+        """Return when all that was written is on the disk, where it survives a power cut."""
+        for path in (*self._payload.rglob("*"), self._payload):
+            _sync(path)
+
+    def publish(self) -> None:
+        """Finish the output and give it its name."""
+        if not self._lock:
+            raise ValueError(f"the writer of {self.path} is not open")
+        self._output.seal(self._payload)
+        self.flush()
+        self._check_target()
+        moves = [(self._payload, self.path)]
+        if self.format == "sep":  # the samples go beside the header, which comes last
+            moves = [(self._payload, self._beside("@")), (self._payload.with_suffix(".H"), self.path)]
+            _sync(moves[1][0])
+        recorded = self._record is not None and not self._output.holds_provenance
+        if self._record is not None and recorded:
+            sidecar = self.folder / "record"
+            sidecar.write_text(sidecar_text(self._record, self._payload))
+            _sync(sidecar)
+            moves.insert(0, (sidecar, self._beside(SIDECAR)))
+        try:
+            for k, (source, target) in enumerate(moves):
+                # One rename can neither replace a folder nor move two files. What it would
+                # otherwise destroy is set aside, for `_restore` to put back.
+                if target.is_dir() or (k < len(moves) - 1 and target.exists()):
+                    (self.folder / _REPLACED).mkdir(exist_ok=True)
+                    os.replace(target, self.folder / _REPLACED / target.name)
+                os.replace(source, target)
+        except BaseException:
+            self._restore()
+            raise
+        if not recorded:
+            self._beside(SIDECAR).unlink(missing_ok=True)
+        _sync(self.path.parent)
+        self.discard()
+
+    def close(self) -> None:
+        """Stop without publishing. The work is kept if `resume` is set."""
+        self._release() if self.resume else self.discard()
+
+    def discard(self) -> None:
+        """Stop, and remove the unfinished output."""
+        if self._lock:
+            self._restore()
+            self._empty()
+            self._release()
+            with suppress(OSError):
+                (self.folder / _LOCK).unlink()
+                self.folder.rmdir()
+
+    def _beside(self, ending: str) -> Path:
+        return self.path.with_name(self.path.name + ending)
+
+    def _check_target(self) -> None:
+        if not self.path.parent.is_dir():
+            raise FileNotFoundError(f"cannot write {self.path}: there is no such folder")
+        for target in map(self._beside, (*self._endings, SIDECAR, UNFINISHED)):
+            for source in self._inputs:
+                same = target.exists() and source.exists() and target.samefile(source)
+                if same or target in source.parents or source in target.parents:
+                    raise ValueError(f"writing {self.path} would harm the input {source}; choose another name")
+        for target in filter(Path.exists, map(self._beside, self._endings)):
+            if not (target.is_file() or (self.format == "zarr" and is_store(target))):
+                raise FileExistsError(f"{target} exists and is no earlier output; it is left alone")
+            interrupted = target != self.path and not self.path.exists() and self.folder.exists()
+            if not self.overwrite and not interrupted:
+                raise FileExistsError(f"{target} exists; to replace it, use --overwrite (overwrite=True)")
+
+    def _check_space(self) -> None:
+        held = (path.stat() for path in (*self._payload.rglob("*"), self._payload) if path.exists())
+        needed = self.size - sum(512 * getattr(status, "st_blocks", 0) for status in held)
+        free = shutil.disk_usage(self.folder).free
+        if needed > free:
+            raise OSError(
+                errno.ENOSPC,
+                f"not enough disk space for {self.path}: it needs {needed / 1e6:,.1f} MB, "
+                f"and {free / 1e6:,.1f} MB are free",
+            )
+
+    def _acquire(self) -> None:
+        if os.path.lexists(self.folder) and (
+            self.folder.is_symlink()
+            or not self.folder.is_dir()
+            or (any(self.folder.iterdir()) and not (self.folder / _LOCK).exists())
+        ):
+            raise FileExistsError(f"{self.folder} is in the way, and gpufilt did not make it")
+        self.folder.mkdir(exist_ok=True)
+        lock = FileIO(self.folder / _LOCK, "a")
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:  # other errors: this file system has no locks
+                if error.errno in (errno.EACCES, errno.EAGAIN):
+                    lock.close()
+                    raise OSError(f"another process is writing {self.path}") from None
+        self._lock = lock
+
+    def _release(self) -> None:
+        if self._lock:
+            self._lock.close()
+            self._lock = None
+
+    def _restore(self) -> None:
+        """Put back what an interrupted `publish` set aside."""
+        last = self._payload.with_suffix(".H") if self.format == "sep" else self._payload
+        if last.exists() and (self.folder / _REPLACED).is_dir():
+            for path in (self.folder / _REPLACED).iterdir():
+                os.replace(path, self.path.with_name(path.name))
+
+    def _empty(self) -> None:
+        (self.folder / _STATE).unlink(missing_ok=True)
+        for path in self.folder.iterdir():
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path)
+            elif path.name != _LOCK:
+                path.unlink()
+
+
+def write(
+    path: PathLike,
+    data: Any,
+    *,
+    like: Volume | None = None,
+    overwrite: bool = False,
+    interval: float | None = None,
+    start: float | None = None,
+    unit: str | None = None,
+    null: float | None = None,
+    provenance: Mapping[str, Any] | None = None,
+    format: str | None = None,
+) -> None:
+    """Write an array, or a volume, to a file. The file appears only once it is whole.
+
+    Parameters
+    ----------
+    path
+        The ending gives the format: .sgy or .segy, .su, .rsf, .H, .npy, .zarr, or for raw floats
+        .raw, .bin, .dat or .f32.
+    data
+        A NumPy, CuPy, xarray or Dask array, or a `Volume`. The last two are streamed.
+    like
+        The volume whose geometry and headers the file gets. SEG-Y keeps its traces, their order
+        and their headers. For a part use ``volume.part(...)``; for filled holes or a finer grid,
+        ``volume.refined(factor)``.
+    overwrite
+        Replace an existing file. The file of `like` is never replaced.
+    interval, start, unit
+        The sample axis of data without one, in `unit` ("ms" unless given). Without an interval,
+        SEG-Y and SU state 4 ms.
+    null
+        The value stored for NaN; by default that of `like`.
+    provenance
+        Parameters to record with gpufilt's version; `gpufilt info` shows them.
+    format
+        "segy", "su", "rsf", "sep", "npy", "raw" or "zarr", whatever the ending.
+    """
+    inputs = [data] if isinstance(data, Volume) else []
+    if like is not None and not isinstance(like, Volume):
+        raise TypeError(f"like must be a volume from gf.read, not {type(like).__name__}")
+    if hasattr(data, "dims") and hasattr(data, "coords"):
+        like, data = like or _like_xarray(data), data.data
+    if not hasattr(data, "shape") or not hasattr(data, "dtype"):
+        data = np.asarray(data)
+    if isinstance(data, np.ma.MaskedArray):
+        data = np.ma.filled(data.astype(np.result_type(data.dtype, np.float32)), np.nan)
+    check_dtype(np.dtype(data.dtype), "the data")
+    like = like or (data if inputs else Volume.blank(tuple(data.shape)))
+    if tuple(data.shape) != like.shape:
+        if inputs or [n for n in data.shape if n != 1] != [n for n in like.shape if n != 1]:
+            raise ValueError(
+                f"the data have shape {tuple(data.shape)}, but the volume to write them like has "
+                f"{like.shape}; use volume.part(...) or volume.refined(factor) for another grid"
+            )
+        data = data.reshape(like.shape)
+    if (interval, start, unit) != (None, None, None):
+        like = _with_sample_axis(like, interval, start, unit)
+    options: dict[str, Any] = {"overwrite": overwrite, "provenance": provenance, "null": null}
+    with Writer(path, like, format=format, inputs=inputs, **options) as writer:
+        absent = ~like.present if writer.format in ("segy", "su") else np.zeros(0, bool)
+        lost = 0
+        for box, values in _pieces(data, like):
+            writer.write(box, values)
+            if absent.any() and isinstance(values, np.ndarray):
+                lost += int((np.abs(values[absent[box[:-1]]]) > 0).any(axis=-1).sum())
+        if lost:
+            warnings.warn(
+                f"{path}: {lost} traces hold data where the volume's are missing or dead, and will "
+                "not be read back. To keep interpolated traces, write like=volume.refined()",
+                stacklevel=2,
+            )
+        writer.publish()
+
+
+def _pieces(data: Any, like: Volume) -> Iterable[tuple[Box, Any]]:
+    """Boxes and their values. A Dask array is computed once, a few of its own chunks at a time."""
+    if not hasattr(data, "dask"):
+        yield from ((box, data[box]) for box in like.slabs())
+        return
+    import dask
+    from dask.array.core import slices_from_chunks
+
+    boxes, blocks = slices_from_chunks(data.chunks), data.to_delayed().ravel()
+    step = max(os.cpu_count() or 1, (1 << 26) // math.prod(data.chunksize))
+    for k in range(0, len(boxes), step):
+        yield from zip(boxes[k : k + step], dask.compute(*blocks[k : k + step]), strict=True)
+
+
+def _like_xarray(data: Any) -> Volume:
+    from .zarr_store import axis_from
+
+    like = Volume.blank(tuple(data.shape))
+    axes = (
+        axis_from(str(name), data[name].values, data[name].attrs) if name in data.coords else None for name in data.dims
+    )
+    return replace(like, axes=tuple(a or b for a, b in zip(axes, like.axes, strict=True)))
+
+
+def _with_sample_axis(like: Volume, interval: float | None, start: float | None, unit: str | None) -> Volume:
+    if like.format in ("segy", "su"):
+        raise ValueError("interval, start and unit come from the headers of `like`; leave them out")
+    axis = like.axes[-1]
+    interval = like.interval if interval is None else interval
+    start = axis.start if start is None else start
+    if interval is None or not (0 < interval < math.inf and math.isfinite(start)):
+        raise ValueError(f"give a positive interval and a finite start, not {interval} and {start}")
+    axis = replace(axis, start=start, step=interval, known=True)
+    return replace(like, axes=(*like.axes[:-1], with_unit(axis, unit or axis.unit or "ms")))
+
+
+def _format_of(path: Path, like: Volume) -> str:
+    if path.suffix.lower() in SUFFIXES:
+        return SUFFIXES[path.suffix.lower()]
+    if like.path and like.path.suffix == path.suffix:
+        return like.format
+    raise ValueError(
+        f"cannot tell a format from the name {path}; end it with .sgy, .segy, .su, .rsf, .H, .npy, .zarr or .raw"
+    )
+
+
+def _sync(path: Path) -> None:
+    folder = path.is_dir()
+    try:
+        descriptor = os.open(path, os.O_RDONLY if folder else os.O_RDWR)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError:
+        if not folder:  # not every system can sync a folder
+            raise
