@@ -1,0 +1,46 @@
+// The generic CPU launcher. Python cuts a job into items and gives each thread a range of them.
+#pragma once
+#include "site.cuh"
+
+#ifdef _WIN32
+#define GF_EXPORT extern "C" __declspec(dllexport)
+#else
+#define GF_EXPORT extern "C" __attribute__((visibility("default")))
+#endif
+
+namespace gf {
+
+// A thread's share of the work, and memory of its own, aligned to 64 bytes and not cleared.
+struct Items {
+    offset begin, end;
+    float* scratch;
+};
+
+// Denormal numbers count as zero while this lives, as they do on the GPU. They cost some processors 100 cycles each.
+struct FlushToZero {
+#if defined(__x86_64__)
+    unsigned saved = __builtin_ia32_stmxcsr();
+    FlushToZero() { __builtin_ia32_ldmxcsr(saved | 0x8040); }
+    ~FlushToZero() { __builtin_ia32_ldmxcsr(saved); }
+#elif defined(__aarch64__)
+    unsigned long long saved;
+    FlushToZero() { asm volatile("mrs %0, fpcr" : "=r"(saved)); asm volatile("msr fpcr, %0" : : "r"(saved | 1 << 24) : "memory"); }
+    ~FlushToZero() { asm volatile("msr fpcr, %0" : : "r"(saved) : "memory"); }
+#endif
+};
+
+// An item is up to `span` samples of one row.
+template <class Body>
+GF_INLINE void for_each_site(const Items& items, int ni, int nj, int nk, int span, Body body) {
+    const int pieces = (nk + span - 1) / span;
+    int piece = items.begin % pieces, j = items.begin / pieces % nj, i = items.begin / pieces / nj;
+    for (offset item = items.begin; item < items.end; ++item) {
+        const int first = piece * span, end = first + min(span, nk - first);
+        for (int k = first; k < end; k += LANES) body(Site{i, j, k, ni, nj, nk});
+        if (++piece < pieces) continue;
+        piece = 0;
+        if (++j == nj) j = 0, ++i;
+    }
+}
+
+}  // namespace gf

@@ -1,0 +1,132 @@
+// Moving SIMD vectors to and from memory: whole, in part, gathered and mirrored. Nothing is touched out of bounds.
+#pragma once
+
+namespace gf {
+
+#define GF_LIKELY(condition) __builtin_expect(condition, 1)
+#define GF_RARE static __attribute__((noinline, unused))
+
+// The first `count` lanes; the others read as zero and are not written.
+#ifdef __AVX512F__
+GF_INLINE ints read_part(const void* p, int count) {
+    ints r;
+    const unsigned short lanes = (1u << count) - 1;
+    asm("vmovups %1, %0%{%2%}%{z%}" : "=v"(r) : "m"(*(const char(*)[4 * LANES])p), "Yk"(lanes));
+    return r;
+}
+GF_INLINE void write_part(void* p, ints value, int count) {
+    const unsigned short lanes = (1u << count) - 1;
+    asm("vmovups %1, %0%{%2%}" : "+m"(*(char(*)[4 * LANES])p) : "v"(value), "Yk"(lanes));
+}
+#else
+GF_RARE ints read_part(const void* p, int count) { ints r = {}; __builtin_memcpy(&r, p, 4 * count); return r; }
+GF_RARE void write_part(void* p, ints value, int count) { __builtin_memcpy(p, &value, 4 * count); }
+#endif
+
+// These types may sit at any sample, and alias only float and int, so stores leave pointers in their registers.
+typedef floats loose_floats __attribute__((aligned(4)));
+typedef ints loose_ints __attribute__((aligned(4)));
+
+GF_INLINE real read(const float* p, int count = LANES) {
+    return real(GF_LIKELY(count >= LANES) ? (floats) * (const loose_floats*)p : (floats)read_part(p, count));
+}
+GF_INLINE integer read(const int* p, int count = LANES) {
+    return integer(GF_LIKELY(count >= LANES) ? (ints) * (const loose_ints*)p : read_part(p, count));
+}
+GF_INLINE mask read(const bool* p, int count = LANES) {
+    bytes b = {};
+    if (GF_LIKELY(count >= LANES)) __builtin_memcpy(&b, p, LANES);
+    else __builtin_memcpy(&b, p, count);
+    return mask(__builtin_convertvector(b, ints) != 0);
+}
+GF_INLINE void write(float* p, real value, int count = LANES) {
+    if (GF_LIKELY(count >= LANES)) *(loose_floats*)p = value.v;
+    else write_part(p, (ints)value.v, count);
+}
+GF_INLINE void write(int* p, integer value, int count = LANES) {
+    if (GF_LIKELY(count >= LANES)) *(loose_ints*)p = value.v;
+    else write_part(p, value.v, count);
+}
+GF_INLINE void write(bool* p, mask value, int count = LANES) {
+    const bytes b = __builtin_convertvector(value.v & 1, bytes);
+    if (GF_LIKELY(count >= LANES)) __builtin_memcpy(p, &b, LANES);
+    else __builtin_memcpy(p, &b, count);
+}
+
+GF_INLINE real gather(const float* p, integer index) {
+    floats r = {};
+    GF_EACH_LANE r[lane] = p[index.v[lane]];
+    return real(r);
+}
+GF_INLINE void scatter(float* p, integer index, real value, mask wanted) {
+    GF_EACH_LANE if (wanted.v[lane]) p[index.v[lane]] = value.v[lane];
+}
+
+// Lanes that read close together share two loads and a permutation, several times cheaper than a gather.
+GF_INLINE real permute(real low, real high, integer index) {
+#ifndef __clang__
+    return real(__builtin_shuffle(low.v, high.v, index.v));
+#elif defined(__AVX512F__)
+    asm("vpermt2ps %2, %1, %0" : "+v"(low.v) : "v"(index.v), "v"(high.v));
+    return low;
+#else
+    floats a = {}, b = {};
+    const ints within = index.v & (LANES - 1);
+    GF_EACH_LANE { a[lane] = low.v[within[lane]]; b[lane] = high.v[within[lane]]; }
+    return select(index < LANES, real(a), real(b));
+#endif
+}
+
+GF_RARE floats gather_mirrored(const float* row, int n, ints index) {
+    integer k = integer(index ^ (index >> 31));
+    k = min(k, 2 * n - 1 - k);
+    if (n >= 2 * LANES) {
+        const int base = clamp(k.v[LANES / 2] - LANES, 0, n - 2 * LANES);
+        k -= base;
+        if (!any((k & -2 * LANES) != 0)) return permute(read(row + base), read(row + base + LANES), k).v;
+    } else if (all(k >= 0)) {
+        return permute(read(row, n), n > LANES ? read(row + LANES, n - LANES) : real(0.0f), k).v;
+    }
+    floats r = {};
+    GF_EACH_LANE r[lane] = row[mirror(index[lane], n)];
+    return r;
+}
+
+// row[k], row[k + 1], ... of a row of n samples that continues by reflection.
+GF_INLINE real read_mirrored(const float* row, int n, int k) {
+    if (GF_LIKELY(k >= 0 && k <= n - LANES)) return read(row + k);
+    return real(gather_mirrored(row, n, (lane_numbers() + k).v));
+}
+
+// values[t] = row[first + t], each lane from its own `first`, in a row that continues by reflection.
+template <int COUNT>
+GF_INLINE void read_taps(const float* row, int n, integer first, real (&values)[COUNT]) {
+    if (COUNT <= LANES - 2 && n >= 2 * LANES) {  // two loads serve every tap, at the ends of the row too
+        const int wanted = first.v[LANES / 2] - LANES + COUNT / 2, base = clamp(wanted, 0, n - 2 * LANES);
+        const real low = read(row + base), high = read(row + base + LANES);
+        const integer k = first - base;
+        if (GF_LIKELY(!any(((k | (k + (COUNT - 1))) & -2 * LANES) != 0))) {
+            GF_UNROLL for (int t = 0; t < COUNT; ++t) values[t] = permute(low, high, k + t);
+            return;
+        }
+        integer outside = 0;
+        GF_UNROLL for (int t = 0; t < COUNT; ++t) {
+            integer m = (first + t) ^ ((first + t) >> 31);
+            m = min(m, 2 * n - 1 - m) - base;
+            outside |= m;
+            values[t] = permute(low, high, m);
+        }
+        if (GF_LIKELY(!any((outside & -2 * LANES) != 0))) return;
+    }
+    const int last_base = n - 2 * LANES - (COUNT - 1);
+    const int base = max(0, min(first.v[LANES / 2] - LANES, last_base));
+    const integer k = first - base;
+    if (GF_LIKELY(last_base >= 0 && !any((k & -2 * LANES) != 0))) {
+        GF_UNROLL for (int t = 0; t < COUNT; ++t)
+            values[t] = permute(read(row + base + t), read(row + base + t + LANES), k);
+    } else {
+        GF_UNROLL for (int t = 0; t < COUNT; ++t) values[t] = real(gather_mirrored(row, n, (first + t).v));
+    }
+}
+
+}  // namespace gf

@@ -1,0 +1,126 @@
+"""The `cpu` backend: the kernels' headers, built with SIMD for this processor and run on threads."""
+
+from __future__ import annotations
+
+import ctypes
+import math
+import threading
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from gpufilt.backends.base import Array, Backend, BackendError, as_grid
+from gpufilt.backends.compiler import REMEDY, Compiler, candidates
+from gpufilt.backends.sources import Routine, inlined
+from gpufilt.backends.threads import in_parallel
+
+if TYPE_CHECKING:
+    from gpufilt.backends.kernel import Kernel
+
+_C_TYPES: dict[str, Any] = {
+    "float": ctypes.c_float,
+    "int": ctypes.c_int,
+    "bool": ctypes.c_int,
+    "offset": ctypes.c_longlong,
+}
+_GRAIN = 32768  # samples: less work than this does not repay waking a thread
+
+
+class CpuBackend(Backend):
+    """Runs kernels through the host's C++ compiler. Raises BackendError if there is none that works."""
+
+    name = "cpu"
+
+    def __init__(self) -> None:
+        self.compiler, self.lanes = _working_compiler()
+        self._functions: dict[tuple[Routine, str], Any] = {}
+        self._lock = threading.Lock()
+
+    def empty(self, shape: Sequence[int], dtype: DTypeLike = np.float32) -> Array:
+        """An array that is not cleared. It starts on a cache line, so that no vector of it straddles two."""
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        memory = np.empty(size + 64, np.uint8)
+        start = -memory.ctypes.data % 64
+        return memory[start : start + size].view(dtype).reshape(tuple(shape))
+
+    def run_sites(
+        self, kernel: Kernel, shape: Sequence[int], arguments: Sequence[Any], constants: dict[str, int]
+    ) -> None:
+        """Run a kernel at every site, in items that are rows or, where rows are few, pieces of them."""
+        assert kernel.routine is not None
+        ni, nj, nk = as_grid(shape)
+        span = nk if ni * nj >= 64 else 16 * -(-nk // 1024)
+        function = self._function(kernel.routine, constants, sites=True)
+        values = (ni, nj, nk, span, *self._values(kernel.routine, arguments))
+        items = ni * nj * -(-nk // span)
+        largest = max(getattr(argument, "size", 1) for argument in arguments)  # a site may stand for a whole line
+        grain = max(1, _GRAIN * items // max(largest, ni * nj * nk))
+        in_parallel(lambda begin, end: function(begin, end, None, *values), items, grain)
+
+    def launch(self, routine: Routine, items: int, *arguments: Any, scratch: int = 0, **constants: int) -> None:
+        """Run a hand-made schedule, whose first parameter is `const Items&`, with `scratch` floats for each thread."""
+        function = self._function(routine, constants, sites=False)
+        values = self._values(routine, arguments)
+        largest = max(getattr(argument, "size", 1) for argument in arguments)
+
+        def work(begin: int, end: int) -> None:
+            memory = self.empty((scratch,))
+            function(begin, end, memory.ctypes.data, *values)
+
+        in_parallel(work, items, max(1, _GRAIN * items // max(largest, 1)))
+
+    @staticmethod
+    def _values(routine: Routine, arguments: Sequence[Any]) -> list[Any]:
+        return [
+            value if value is None else value.ctypes.data if parameter.pointer else value.item()
+            for parameter, value in routine.checked(arguments, np.ndarray)
+        ]
+
+    def _function(self, routine: Routine, constants: dict[str, int], sites: bool) -> Any:
+        key = (routine, routine.variant(constants))
+        if key not in self._functions:
+            with self._lock:
+                function = self.compiler.load(host_source(*key, sites=sites)).run
+                function.restype = None
+                function.argtypes = [
+                    *(ctypes.c_longlong, ctypes.c_longlong, ctypes.c_void_p),
+                    *[ctypes.c_int] * (4 if sites else 0),
+                    *(ctypes.c_void_p if p.pointer else _C_TYPES[p.type] for p in routine.parameters),
+                ]
+                self._functions[key] = function
+        return self._functions[key]
+
+
+def host_source(routine: Routine, variant: str, *, sites: bool) -> str:
+    """The whole text of a library whose function `run` runs one variant of `routine`."""
+    declarations = "".join(f", {parameter.declaration}" for parameter in routine.parameters)
+    names = "".join(f", {parameter.name}" for parameter in routine.parameters)
+    if sites:
+        declarations = ", int ni_, int nj_, int nk_, int span_" + declarations
+        body = f"[=](const gf::Site& at_) __attribute__((always_inline)) {{ {variant}(at_{names}); }}"
+        call = f"gf::for_each_site(items_, ni_, nj_, nk_, span_, {body})"
+    else:
+        call = f"{variant}(items_{names})"
+    return f"""#define GF_HOST
+{"#define GF_SCALAR" if routine.scalar else ""}
+{inlined("host/launch.h", routine.file, host=True)}
+GF_EXPORT void run(long long begin_, long long end_, float* scratch_{declarations}) {{
+    const gf::FlushToZero flush_;
+    const gf::Items items_ = {{begin_, end_, scratch_}};
+    {call};
+}}
+"""
+
+
+def _working_compiler() -> tuple[Compiler, int]:
+    """The first compiler that builds the common headers, and the lanes of its vectors."""
+    probe = f"#define GF_HOST\n{inlined('host/launch.h', host=True)}\nGF_EXPORT int lanes() {{ return gf::LANES; }}\n"
+    failures = []
+    for compiler in candidates():
+        try:
+            return compiler, int(compiler.load(probe).lanes())
+        except BackendError as error:
+            failures.append(str(error).strip()[:300])
+    raise BackendError(f"{failures[0] if failures else 'no C++ compiler was found'}; {REMEDY}")

@@ -1,0 +1,130 @@
+"""The `cuda` backend: the kernels' headers as CuPy RawKernels, on the current stream of one device."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from gpufilt.backends.base import Array, Backend, BackendError, as_grid, is_device_array
+from gpufilt.backends.sources import Routine, inlined
+
+if TYPE_CHECKING:
+    from gpufilt.backends.kernel import Kernel
+
+OPTIONS = ("--std=c++17",)
+THREADS = 256  # in a block of the generic launcher
+REMEDY = (
+    "it needs an NVIDIA driver and CuPy: `pip install cupy-cuda12x` or `cupy-cuda13x`, whichever the driver supports"
+)
+
+
+def current_device() -> tuple[Any, int]:
+    """CuPy and the number of its current device. Raises BackendError if either is missing."""
+    try:
+        import cupy
+    except Exception as error:  # a broken installation raises more than ImportError
+        raise BackendError(f"CuPy cannot be imported ({error}); {REMEDY}") from error
+    try:
+        if cupy.cuda.runtime.getDeviceCount() > 0:
+            return cupy, int(cupy.cuda.runtime.getDevice())
+    except Exception as error:
+        raise BackendError(f"CuPy finds no usable GPU ({error}); {REMEDY}") from error
+    raise BackendError(f"CuPy finds no GPU; {REMEDY}")
+
+
+class CudaBackend(Backend):
+    """Runs kernels on one GPU. Each variant of a kernel is a module of its own, compiled when it is first run."""
+
+    name = "cuda"
+
+    def __init__(self, cupy: Any, device: int) -> None:
+        self.xp = cupy
+        self.device = device
+        self._functions: dict[tuple[Routine, str, int], Any] = {}
+        self._table = functools.lru_cache(512)(self._upload_table)
+
+    @property
+    def fft(self) -> Any:
+        """`cupyx.scipy.fft`."""
+        import cupyx.scipy.fft
+
+        return cupyx.scipy.fft
+
+    def activated(self) -> contextlib.AbstractContextManager[Any]:
+        """Makes this backend's device the current one."""
+        context: contextlib.AbstractContextManager[Any] = self.xp.cuda.Device(self.device)
+        return context
+
+    def upload(self, array: Any) -> Array:
+        """`array` on this backend's device, with its type."""
+        if not is_device_array(array):
+            array = np.asarray(array)
+            dtype = np.float64 if array.dtype == np.longdouble else array.dtype.newbyteorder("=")  # all that CuPy has
+            array = np.ascontiguousarray(array, dtype)
+        return self.xp.asarray(array)
+
+    def asarray(self, array: Any, dtype: DTypeLike = np.float32) -> Array:
+        """`array` as kernels take it: on the device and contiguous."""
+        return self.xp.ascontiguousarray(self.upload(array), dtype=dtype)
+
+    def constant(self, values: Any, dtype: DTypeLike = np.float32) -> Array:
+        """A small read-only table, kept on the device for each stream that uses it."""
+        table = np.ascontiguousarray(values, dtype)
+        return self._table(table.tobytes(), table.dtype.str, table.shape, self.xp.cuda.get_current_stream().ptr)
+
+    def _upload_table(self, content: bytes, dtype: str, shape: tuple[int, ...], _stream: int) -> Array:
+        return self.xp.asarray(np.frombuffer(content, dtype).reshape(shape).copy())
+
+    def run_sites(
+        self, kernel: Kernel, shape: Sequence[int], arguments: Sequence[Any], constants: dict[str, int]
+    ) -> None:
+        """Run a kernel with one thread for each site."""
+        assert kernel.routine is not None
+        ni, nj, nk = as_grid(shape)
+        columns = THREADS if nj == 1 else 32
+        rows = THREADS // columns
+        blocks = ni * -(-nj // rows) * -(-nk // columns)
+        function = self._function(kernel.routine, constants, THREADS, sites=True)
+        values = (np.int32(ni), np.int32(nj), np.int32(nk), *self._values(kernel.routine, arguments))
+        function((blocks,), (columns, rows), values)
+
+    def launch(
+        self, routine: Routine, blocks: int, block: tuple[int, ...], *arguments: Any, shared: int = 0, **constants: int
+    ) -> None:
+        """Run a hand-made schedule in `blocks` blocks along x, with `shared` bytes of dynamic shared memory."""
+        function = self._function(routine, constants, math.prod(block), sites=False)
+        function((blocks,), block, self._values(routine, arguments), shared_mem=shared)
+
+    def _values(self, routine: Routine, arguments: Sequence[Any]) -> tuple[Any, ...]:
+        return tuple(
+            np.uint64(0) if value is None else value for _, value in routine.checked(arguments, self.xp.ndarray)
+        )
+
+    def _function(self, routine: Routine, constants: dict[str, int], threads: int, sites: bool) -> Any:
+        key = (routine, routine.variant(constants), threads)
+        if key not in self._functions:
+            module = self.xp.RawModule(code=device_source(*key, sites=sites), options=OPTIONS)
+            self._functions[key] = module.get_function(f"gf_{routine.name}")
+        return self._functions[key]
+
+
+def device_source(routine: Routine, variant: str, threads: int, *, sites: bool) -> str:
+    """The whole text of a module whose kernel `gf_NAME` runs one variant of `routine`."""
+    declarations = ", ".join(parameter.declaration for parameter in routine.parameters)
+    names = ", ".join(parameter.name for parameter in routine.parameters)
+    if sites:
+        declarations = "int ni_, int nj_, int nk_, " + declarations
+        body = f"gf::Site at_;\n    if (gf::find_site(at_, ni_, nj_, nk_)) {variant}(at_, {names});"
+    else:
+        body = f"{variant}({names});"
+    return f"""{inlined("launch.cuh", routine.file, host=False)}
+extern "C" __global__ void __launch_bounds__({threads}) gf_{routine.name}({declarations}) {{
+    {body}
+}}
+"""

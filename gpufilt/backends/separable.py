@@ -1,0 +1,158 @@
+"""Separable correlation with mirrored edges: the stage behind every Gaussian, triangle and derivative."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gpufilt.backends.base import Array, Backend, as_grid
+from gpufilt.backends.kernel import kernel
+from gpufilt.backends.sources import Routine
+from gpufilt.backends.threads import thread_count
+
+if TYPE_CHECKING:
+    from gpufilt.backends.cpu import CpuBackend
+    from gpufilt.backends.cuda import CudaBackend
+
+Weights = Sequence[NDArray[np.float64]]
+
+_HOST = Routine("host/separable.h", "separable")
+_ACROSS = Routine("separable.cu", "correlate_planes")
+_WITHIN = Routine("separable.cu", "correlate_within_planes")
+_GROUP = 4  # as in host/separable.h
+_DEPTH, _ROWS, _COLUMNS = 16, 32, 64  # the GPU's tiles
+_SHARED = 48 * 1024  # bytes that every GPU gives a block
+_WIDE = 48  # from this radius on, the GPU convolves by FFT
+
+
+def separable(
+    backend: Backend, u: Array, weights: Sequence[ArrayLike | None], *, times: Array = None, out: Array = None
+) -> Array:
+    """Correlate `u`, or `u * times`, with one odd-length row of weights for each axis; None leaves an axis alone.
+
+    out[x] = sum of weights[t] u[x + t - radius], with `u` reflected about the half sample, as in
+    `scipy.ndimage.correlate1d`. The input must be finite, and `out` must not overlap it.
+    """
+    out = backend.empty(u.shape) if out is None else out
+    rows = tuple(
+        _folded(np.asarray([1.0] if w is None else w, float), n) for w, n in zip(weights, u.shape, strict=True)
+    )
+    backend.run(_separable, u.shape, u, times, out, rows)
+    return out
+
+
+def _folded(weights: NDArray[np.float64], length: int) -> NDArray[np.float64]:
+    """The same filter with a radius of at most `length`: a mirrored row repeats every 2 * length samples."""
+    radius = len(weights) // 2
+    if length == 1:
+        return np.array([weights.sum()])
+    if radius <= length:
+        return weights
+    places = (np.arange(-radius, radius + 1) + length) % (2 * length)
+    return np.bincount(places, weights, 2 * length + 1).astype(float)
+
+
+@kernel()
+def _separable(u: Array, times: Array, out: Array, weights: Weights) -> None:
+    from scipy import ndimage
+
+    u = u if times is None else u * times
+    for axis, row in enumerate(weights):
+        u = ndimage.correlate1d(u, row, axis, mode="reflect")
+    out[...] = u
+
+
+def _three_rows(weights: Weights) -> tuple[Any, Any, Any]:
+    """The weights of (i, j, k). Where i needs no pass, its one weight has moved into j."""
+    wi, wj, wk = (np.ones(1),) * (3 - len(weights)) + tuple(weights)
+    return (np.ones(1), wj * wi, wk) if len(wi) == 1 else (wi, wj, wk)
+
+
+def _padded(weights: NDArray[np.float64], zeros: int) -> NDArray[np.float32]:
+    padded = np.zeros(len(weights) + 2 * zeros, np.float32)
+    padded[zeros : zeros + len(weights)] = weights
+    return padded
+
+
+@_separable.on("cpu")
+def _on_cpu(backend: CpuBackend, shape: tuple[int, ...], u: Array, times: Array, out: Array, weights: Weights) -> None:
+    ni, nj, nk = as_grid(shape)
+    rows = _three_rows(weights)
+    ri, rj, rk = (len(row) // 2 for row in rows)
+    groups = -(-ni // _GROUP)
+    # Rows beyond a block are filtered twice across planes, so blocks are long, but enough for every thread.
+    blocks = max(nj // max(128, 8 * rj), -(-2 * thread_count() // groups))
+    block = -(-nj // blocks)
+    table = 16 * -(-2 * (max(2 * ri + _GROUP, block + 2 * rj)) // 16)
+    pitch = 32 * -(-nk // 32) + 16 if ri else 0  # an odd number of cache lines: rows do not evict each other
+    padded = 64 * -(-nk // 64) + 32 * -(-rk // 16) + 16
+    scratch = table + _GROUP * ((block + 2 * rj) * pitch + padded) + 64
+    backend.launch(
+        _HOST,
+        groups * -(-nj // block),
+        *(u, u if times is None else times, out, ni, nj, nk),
+        *(_padded(row, _GROUP - 1) for row in rows),
+        *(ri, rj, rk, block, table, pitch, padded),
+        scratch=scratch,
+        product=times is not None,
+    )
+
+
+@_separable.on("cuda")
+def _on_cuda(
+    backend: CudaBackend, shape: tuple[int, ...], u: Array, times: Array, out: Array, weights: Weights
+) -> None:
+    ni, nj, nk = as_grid(shape)
+    rows = list(_three_rows(weights))
+
+    def shared_bytes() -> int:
+        return 4 * (_ROWS + len(rows[1]) - 1) * (2 * _COLUMNS + len(rows[2]) - 1)
+
+    for axis in sorted(range(3), key=lambda axis: -len(rows[axis])):
+        if len(rows[axis]) // 2 >= _WIDE or (axis > 0 and shared_bytes() > _SHARED):
+            u = _by_fft(backend, (u if times is None else u * times).reshape(ni, nj, nk), rows[axis], axis)
+            times, rows[axis] = None, np.ones(1)
+    wi, wj, wk = rows
+    if len(wi) > 1:
+        staged = backend.empty(shape)
+        backend.launch(
+            _ACROSS,
+            -(-ni // _DEPTH) * -(-nj * nk // 256),
+            (256,),
+            *(u, times, staged, ni, nj * nk, backend.constant(_padded(wi, _DEPTH - 1)), len(wi) // 2),
+            depth=_DEPTH,
+            product=times is not None,
+        )
+        u, times = staged, None
+    backend.launch(
+        _WITHIN,
+        ni * -(-nj // _ROWS) * -(-nk // _COLUMNS),
+        (32, 8),
+        *(u, times, out, nj, nk, backend.constant(wj), backend.constant(wk), len(wj) // 2, len(wk) // 2),
+        shared=shared_bytes(),
+        rows=_ROWS,
+        columns=_COLUMNS,
+        product=times is not None,
+    )
+
+
+def _by_fft(backend: Backend, u: Array, weights: NDArray[np.float64], axis: int) -> Array:
+    """Correlate a volume along one axis through the FFT of its mirrored extension, in slabs to bound the memory."""
+    xp, fft = backend.xp, backend.fft
+    n, radius = u.shape[axis], len(weights) // 2
+    length = fft.next_fast_len(n + 2 * radius, True)
+    places = (np.arange(length) - radius) % (2 * n)
+    mirrored = backend.constant(np.minimum(places, 2 * n - 1 - places), np.int32)
+    response = backend.constant(np.conj(np.fft.rfft(weights, length)), np.complex64)
+    out = backend.empty(u.shape)
+    source, target = xp.moveaxis(u, axis, -1), xp.moveaxis(out, axis, -1)
+    step = max(math.ceil(len(source) / 8), 2**22 // (source.shape[1] * length))
+    for start in range(0, len(source), step):
+        spectrum = fft.rfft(xp.take(source[start : start + step], mirrored, axis=-1), axis=-1)
+        spectrum *= response
+        target[start : start + step] = fft.irfft(spectrum, length, axis=-1)[..., :n]
+    return out

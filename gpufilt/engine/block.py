@@ -1,0 +1,167 @@
+"""A block of data as filters get it: on the device, float32, scaled, with its missing samples known."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+
+from gpufilt.backends import Array, Backend
+from gpufilt.engine.method import Input, Output
+
+Box: TypeAlias = tuple[slice, ...]  # with a start and a stop for every axis
+
+
+@dataclass(frozen=True)
+class Block:
+    """The whole volume, a tile or a sample of it. Its arrays may be the caller's memory: never write to them."""
+
+    backend: Backend
+    data: Array  # 2-D or 3-D; missing samples are zero unless the Input keeps NaN
+    live: Array = None  # a boolean for each sample, or None if all are live
+    unit: float = 1.0  # the data was divided by this power of two, which leaves its peak between 4 and 8
+    arrays: Mapping[str, Array] = field(default_factory=dict)  # every input that was given, by name
+    lives: Mapping[str, Array] = field(default_factory=dict)  # their `live`
+    units: Mapping[str, float] = field(default_factory=dict)  # their `unit`
+    origin: tuple[int, ...] = ()  # of the block in the whole volume
+    whole_shape: tuple[int, ...] = ()
+    report: Callable[[float], None] = lambda _: None  # takes the fraction done
+
+    def step(self, start: float, stop: float, data: Array = None) -> Block:
+        """This block for one step of a longer filter: its progress runs from `start` to `stop`, on `data` if given."""
+        return dataclasses.replace(
+            self,
+            data=self.data if data is None else data,
+            report=lambda fraction: self.report(start + (stop - start) * fraction),
+        )
+
+    def in_unit(self, unit: float, inputs: Sequence[Input]) -> Block:
+        """This block with the data, and the inputs that are scaled like it, in another unit."""
+        if unit == self.unit:
+            return self
+        names = [i.name for i in inputs if i.name in self.arrays and (i is inputs[0] or i.unit == "data")]
+        arrays = {**self.arrays, **{name: self.arrays[name] * np.float32(self.unit / unit) for name in names}}
+        units = {**self.units, **dict.fromkeys(names, unit)}
+        return dataclasses.replace(self, data=arrays[names[0]], unit=unit, arrays=arrays, units=units)
+
+
+def load(
+    backend: Backend,
+    inputs: Sequence[Input],
+    raw: Mapping[str, Array],
+    mask: Array,
+    locate: Callable[[tuple[int, ...]], tuple[int, ...]],
+) -> Block:
+    """The block of the `raw` arrays, which are on the device already.
+
+    `mask`, for each sample, overrides the data's mutes; `locate` turns an index into the one that the user knows.
+    """
+    arrays, lives = {}, {}
+    units: dict[str, float] = {}
+    first = inputs[0].name
+    for declared in (i for i in inputs if i.name in raw):
+        name = declared.name
+        if declared.boolean:
+            arrays[name] = backend.asarray(raw[name], np.bool_)
+            continue
+        values, live, peak = _without_missing(backend, declared, raw[name], mask, name == first, locate)
+        if declared.unit == "data":
+            units[name] = units[first]
+        else:
+            units[name] = _unit_of(peak, values.dtype) if declared.unit else 1.0
+        if peak / units[name] > np.finfo(np.float32).max.item():
+            raise ValueError(f"{name} holds {peak:.3g}, which is too large for float32; scale it")
+        arrays[name], lives[name] = _scaled(backend, values, units[name]), live
+        if declared.keep_nan and live is not None:
+            arrays[name] = backend.xp.where(live, arrays[name], np.float32(np.nan))
+    return Block(backend, arrays[first], lives[first], units[first], arrays, lives, units)
+
+
+def _without_missing(
+    backend: Backend,
+    declared: Input,
+    values: Array,
+    mask: Array,
+    is_data: bool,
+    locate: Callable[[tuple[int, ...]], tuple[int, ...]],
+) -> tuple[Array, Array, float]:
+    """The values with zeros for missing samples, the live samples or None, and the largest magnitude."""
+    xp, live = backend.xp, None
+    masked = mask is not None and (is_data or declared.unit == "data")
+    if values.dtype.kind != "f" or values.dtype.itemsize < 4:
+        values = backend.asarray(values)
+    if masked and not bool(mask.all()):
+        live, values = mask, xp.where(mask, values, values.dtype.type(0))
+    peak = _peak(values)
+    if math.isnan(peak):
+        known = ~xp.isnan(values)
+        live, values = known if live is None else known & live, xp.where(known, values, values.dtype.type(0))
+        peak = _peak(values)
+    if math.isinf(peak):
+        index = tuple(int(n) for n in np.unravel_index(int(xp.isinf(values).argmax()), values.shape))
+        where = f"at index {locate(index)}" if declared.layout != "traces" else f"in trace {index}"
+        raise ValueError(f"{declared.name} holds an infinity {where}; set it to NaN to treat it as missing")
+    if declared.mutes and not masked and not bool(((values[..., 0] != 0) & (values[..., -1] != 0)).all()):
+        live = _between_mutes(backend, values) if live is None else _between_mutes(backend, values) & live
+    if live is not None:
+        live = backend.asarray(xp.broadcast_to(live, values.shape), np.bool_)
+    return values, live, peak
+
+
+def _peak(values: Array) -> float:
+    """NaN if any value is."""
+    return max(abs(float(values.max())), abs(float(values.min())))
+
+
+def _between_mutes(backend: Backend, values: Array) -> Array:
+    xp, count = backend.xp, values.shape[-1]
+    nonzero, time = values != 0, xp.arange(count)
+    first = xp.where(nonzero.any(axis=-1), nonzero.argmax(axis=-1), count)
+    end = count - nonzero[..., ::-1].argmax(axis=-1)
+    return (time >= first[..., None]) & (time < end[..., None])
+
+
+def _unit_of(peak: float, dtype: np.dtype) -> float:
+    """A power of two, so that scaling is exact and a tile's result does not depend on it."""
+    limit = 125 if dtype.itemsize == 4 else 1000  # the unit and its reciprocal are normal numbers
+    return 2.0 ** min(max(math.frexp(peak)[1] - 3, -limit), limit) if peak else 1.0
+
+
+def _scaled(backend: Backend, values: Array, unit: float) -> Array:
+    if unit == 1:
+        return backend.asarray(values)
+    scaled = backend.empty(values.shape)
+    backend.xp.multiply(values, values.dtype.type(1 / unit), out=scaled, casting="same_kind")
+    return scaled
+
+
+def finish(block: Block, output: Output, result: Array, name: str, raw: Array) -> Array:
+    """A filter's `result` in the user's unit, with missing samples as `output` declares. `raw` is the input `name`."""
+    xp = block.backend.xp
+    if any(result is array for array in block.arrays.values()) and xp.may_share_memory(result, raw):
+        result = result.copy()
+    exponent = round(math.log2(block.units[name])) * output.power
+    if abs(exponent) > 60:
+        _check_range(block.backend, output, result, exponent)
+    while exponent:
+        part = min(max(exponent, -120), 120)
+        result *= np.float32(2.0**part)
+        exponent -= part
+    live = block.lives[name]
+    if live is not None and output.missing != "filled":
+        fill = raw if output.missing == "input" else np.float32(np.nan if output.missing == "nan" else 0)
+        xp.copyto(result, fill, casting="unsafe", where=~live)
+    return result
+
+
+def _check_range(backend: Backend, output: Output, result: Array, exponent: int) -> None:
+    peak = _peak(backend.xp.nan_to_num(result))
+    if peak and not -126 <= math.log2(peak) + exponent < 128:
+        decade = (math.log2(peak) + exponent) * math.log10(2)
+        raise ValueError(
+            f"the {output.name} result would be about 1e{decade:+.0f}, which float32 cannot hold; scale the data"
+        )

@@ -1,0 +1,102 @@
+"""The estimate: a filter's options and the global numbers that it settled, as an object and as a file."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import uuid
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+Numbers: TypeAlias = dict[str, Any]  # numbers, strings, None, and lists and dicts of them
+
+FORMAT, VERSION = "gpufilt-estimate", 1
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """What a filter decided about some data. Made by `gpufilt.estimate`; the filter takes it as `estimate=`.
+
+    Attributes
+    ----------
+    filter : str
+        The filter's name on the command line.
+    ndim : int
+        2 or 3: the axes of the data, not counting those of length 1.
+    options : dict
+        The options that it was made with. The filter takes them over.
+    numbers : dict
+        What was measured or chosen.
+    """
+
+    filter: str
+    ndim: int
+    options: Mapping[str, Any]
+    numbers: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        for name in ("options", "numbers"):  # as they come back from a file, so that both give the same result
+            object.__setattr__(self, name, _plain(getattr(self, name)))
+
+    def __repr__(self) -> str:
+        options = ", ".join(f"{name}={_short(value)}" for name, value in self.options.items())
+        lines = [f"  {name}: {_short(value)}" for name, value in self.numbers.items()]
+        return "\n".join([f"Estimate for {self.filter}({options}) in {self.ndim}-D", *lines])
+
+    def to_json(self) -> str:
+        """The text that `save` writes."""
+        return json.dumps({"format": FORMAT, "version": VERSION, **vars(self)}, indent=2) + "\n"
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a small JSON file. One that exists is replaced, and stays whole if that fails."""
+        path = Path(path)
+        if not path.parent.is_dir():
+            raise FileNotFoundError(f"cannot save the estimate: the folder {path.parent} does not exist")
+        draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
+        try:
+            draft.write_text(self.to_json(), encoding="utf-8")
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Estimate:
+        """Read a file that `save` wrote, in this or an earlier release."""
+        with Path(path).open("rb") as file:
+            content = file.read(2**24)
+        try:
+            stored = json.loads(content)
+        except (ValueError, RecursionError) as error:
+            raise ValueError(f"{path} is not a gpufilt estimate: it is not JSON ({error})") from None
+        if not isinstance(stored, dict) or stored.get("format") != FORMAT:
+            raise ValueError(f'{path} is not a gpufilt estimate: it lacks "format": "{FORMAT}"')
+        kinds = {"version": int, "filter": str, "ndim": int, "options": dict, "numbers": dict}
+        if isinstance(stored.get("version"), int) and stored["version"] > VERSION:
+            raise ValueError(
+                f"{path} is an estimate of version {stored['version']}, and this release reads up to {VERSION};"
+                " upgrade gpufilt"
+            )
+        for name, kind in kinds.items():
+            if not isinstance(stored.get(name), kind):
+                raise ValueError(f'{path} is a damaged estimate: "{name}" is missing or of the wrong kind')
+        return cls(stored["filter"], stored["ndim"], stored["options"], stored["numbers"])
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(name): _plain(item) for name, item in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{name}: {_short(item)}" for name, item in value.items()) + "}"
+    if isinstance(value, list):
+        shown = [_short(item) for item in value[:8]] + ([f"... {len(value)} in all"] if len(value) > 8 else [])
+        return f"[{', '.join(shown)}]"
+    return f"{value:.4g}" if isinstance(value, float) and math.isfinite(value) else str(value)

@@ -1,0 +1,128 @@
+"""A filter with its inputs, checked: settle it once, then compute any box of it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from gpufilt.backends import Array, Backend
+from gpufilt.engine.axes import Axes
+from gpufilt.engine.block import Block, Box, finish, load
+from gpufilt.engine.estimates import Estimate
+from gpufilt.engine.method import Method, Needs
+from gpufilt.engine.sampling import Samples
+
+
+class Job:
+    """A method and its sources, by the names of its inputs.
+
+    A source has a `shape` and a `dtype`, and gives an array when indexed with slices: an array of any kind, or a file.
+    Shapes, boxes and results have the caller's axes; those of length 1 are dropped inside.
+    """
+
+    def __init__(self, method: Method, sources: Mapping[str, Any]) -> None:
+        self.method = method
+        self.sources = {name: source for name, source in sources.items() if source is not None}
+        for declared in method.inputs:
+            if declared.name not in self.sources and (declared.required or declared is method.inputs[0]):
+                raise ValueError(f"{method.name} needs {declared.name}")
+        self._inputs = {declared.name: declared for declared in method.inputs if declared.name in self.sources}
+        for name, source in self.sources.items():
+            _check_type(name, np.dtype(source.dtype), self._inputs[name].boolean)
+        self.shape: tuple[int, ...] = tuple(self.sources[method.inputs[0].name].shape)
+        self.axes = Axes.of(self.shape, method)
+        for name, source in self.sources.items():
+            self.axes.check(self._inputs[name], tuple(source.shape))
+        self._inner = method.on_axes(self.axes.kept, len(self.shape))
+
+    @property
+    def whole(self) -> Box:
+        """The box of the whole volume."""
+        return tuple(slice(0, n) for n in self.shape)
+
+    def settle(self, backend: Backend, given: Estimate | None = None) -> Estimate:
+        """The estimate for this data; or `given`, once it is known to fit."""
+        ndim, options = len(self.axes.kept), self.method.options()
+        if given is None:
+            with backend.activated():
+                return Estimate(self.method.name, ndim, options, self._inner.settle(Samples(self, backend)))
+        if given.filter != self.method.name:
+            raise ValueError(f"the estimate is for {given.filter}, not for {self.method.name}")
+        if given.ndim != ndim:
+            raise ValueError(f"the estimate was made on {given.ndim}-D data, and this is {ndim}-D; make a new one")
+        fitted = Estimate(given.filter, ndim, options, given.numbers)
+        for name, declared in self.method.declared().items():
+            if declared.settles and given.options.get(name, fitted.options[name]) != fitted.options[name]:
+                raise ValueError(
+                    f"the estimate was made with {name}={given.options[name]}, not {options[name]};"
+                    f" leave {name} out, or make a new estimate"
+                )
+        return fitted
+
+    def needs(self, estimate: Estimate) -> Needs:
+        """What a tile needs, with a halo for each of the caller's axes."""
+        needs = self._inner.needs(_Numbers(estimate.numbers), len(self.axes.kept))
+        return dataclasses.replace(needs, halo=self.axes.outer(tuple(int(n) for n in needs.halo), 0))
+
+    def compute(
+        self,
+        backend: Backend,
+        estimate: Estimate,
+        box: Box | None = None,
+        report: Callable[[float], None] | None = None,
+    ) -> tuple[Array, ...]:
+        """The outputs over `box`, halo included, as arrays of the backend."""
+        with backend.activated():
+            box = box or self.whole
+            raw = self.cut(backend, box, self.sources)
+            block = self._block(backend, box, raw)
+            block = dataclasses.replace(block, report=report) if report else block
+            results = self._inner.apply(block, _Numbers(estimate.numbers))
+            outputs = []
+            for output, result in zip(
+                self.method.outputs(), results if isinstance(results, tuple) else (results,), strict=True
+            ):
+                name = output.like or self.method.inputs[0].name
+                outputs.append(self.axes.restore(backend, output, finish(block, output, result, name, raw[name])))
+            return tuple(outputs)
+
+    def cut(self, backend: Backend, box: Box, names: Iterable[str]) -> dict[str, Array]:
+        """The part `box` of the named inputs, on the device, as they are."""
+        return {name: self.axes.cut(backend, self._inputs[name], self.sources[name], box) for name in names}
+
+    def load(self, backend: Backend, box: Box) -> Block:
+        """The part `box` as the filter gets it."""
+        return self._block(backend, box, self.cut(backend, box, self.sources))
+
+    def _block(self, backend: Backend, box: Box, raw: Mapping[str, Array]) -> Block:
+        origin = self.axes.inner(tuple(part.start for part in box))
+
+        def locate(index: tuple[int, ...]) -> tuple[int, ...]:
+            inside = tuple(n + start for n, start in zip(index[-len(origin) :], origin, strict=True))
+            return index[: -len(origin)] + self.axes.outer(inside, 0)
+
+        mask = raw.get(self.method.mask)
+        if mask is not None:
+            mask = mask.astype(np.bool_, copy=False)
+            mask = mask[..., None] if mask.ndim < len(origin) else mask
+        block = load(backend, self.method.inputs, raw, mask, locate)
+        return dataclasses.replace(block, origin=origin, whole_shape=self.axes.inner(self.shape))
+
+
+class _Numbers(dict[str, Any]):
+    """An estimate's numbers, which may come from a file that was edited."""
+
+    def __missing__(self, name: str) -> Any:
+        raise ValueError(f"the estimate lacks {name!r}; make a new one")
+
+
+def _check_type(name: str, dtype: np.dtype, boolean: bool) -> None:
+    if boolean and dtype.kind not in "biu":
+        raise ValueError(f"{name} must be boolean, not {dtype}")
+    if dtype.kind == "c":
+        raise ValueError(f"{name} is complex ({dtype}); pass its real part, or filter the two parts in turn")
+    if dtype.kind not in "biuf":
+        raise ValueError(f"{name} must hold real numbers, not {dtype}")

@@ -1,0 +1,113 @@
+"""Running a Method on users' arrays: what every public filter function calls."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import os
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+from gpufilt.backends import Backend, get_backend
+from gpufilt.engine.estimates import Estimate
+from gpufilt.engine.job import Job
+from gpufilt.engine.kinds import as_source, is_lazy, like
+from gpufilt.engine.method import Method
+from gpufilt.engine.progress import Progress, reporter
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def run(
+    method: Method,
+    data: Any,
+    /,
+    *,
+    backend: str | Backend | None = None,
+    estimate: Estimate | None = None,
+    progress: Progress = None,
+    **inputs: Any,
+) -> Any:
+    """Settle and apply `method`. Returns its output, or a tuple of several, in the kind of array that `data` is."""
+    job, engine = _prepare(method, {method.inputs[0].name: data, **inputs}, backend)
+    with reporter(progress, method.name) as report, engine.activated():
+        if not any(map(is_lazy, job.sources.values())):
+            job = Job(method, {name: engine.upload(source) for name, source in job.sources.items()})
+        results = job.compute(engine, job.settle(engine, estimate), report=report)
+        results = tuple(like(data, engine, result) for result in results)
+    return results if len(results) > 1 else results[0]
+
+
+def _prepare(method: Method, arrays: dict[str, Any], backend: str | Backend | None) -> tuple[Job, Backend]:
+    job = Job(method, {name: as_source(name, array) for name, array in arrays.items()})
+    return job, get_backend(backend, like=job.sources[method.inputs[0].name])
+
+
+def implements(method: type[Method]) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
+    """Mark the public function of `method`, whose parameters are named like the method's options and inputs.
+
+    That lets `gpufilt.estimate` take the function, and lets an estimate supply the options that a call leaves out.
+    """
+
+    def mark(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+        parameters = inspect.signature(function).parameters
+
+        @functools.wraps(function)
+        def public(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+            given = options.get("estimate")
+            if isinstance(given, str | os.PathLike):
+                given = options["estimate"] = Estimate.load(given)
+            if not isinstance(given, Estimate | None):
+                raise ValueError(f"estimate must come from gpufilt.estimate, or be a saved one's path, not {given!r}")
+            if given is not None and given.filter == method.name:
+                if unknown := given.options.keys() - method.declared().keys():
+                    raise ValueError(f"the estimate has options that this release lacks ({', '.join(unknown)})")
+                for name in given.options.keys() & list(parameters)[len(arguments) :]:
+                    options.setdefault(name, given.options[name])
+            return function(*arguments, **options)
+
+        public.method = method  # type: ignore[attr-defined]
+        method.function = staticmethod(public)
+        return public
+
+    return mark
+
+
+def estimate(filter: Callable[..., Any], /, *arrays: Any, **options: Any) -> Estimate:
+    """Settle a filter's global numbers without applying it.
+
+    Filters measure what they need, such as the contrast or the noise level, on a few blocks of the live data. The
+    estimate holds those numbers and the options. Pass it as `estimate=` to treat a whole survey exactly as a trial
+    part was treated, or several surveys alike.
+
+    Parameters
+    ----------
+    filter : function
+        A filter of this library, such as `gpufilt.eced`.
+    *arrays, **options
+        As for the filter itself.
+
+    Returns
+    -------
+    Estimate
+        It can be printed, and saved with `.save(path)`.
+
+    Examples
+    --------
+    >>> import numpy as np, gpufilt as gf
+    >>> data = np.random.default_rng(0).standard_normal((40, 60))
+    >>> settled = gf.estimate(gf.eced, data[:20], time=8)
+    >>> gf.eced(data, estimate=settled).shape
+    (40, 60)
+    """
+    kind: type[Method] | None = getattr(filter, "method", None)
+    if kind is None:
+        name = getattr(filter, "__name__", type(filter).__name__)
+        raise ValueError(
+            f"estimate takes a filter that has an estimate, such as gpufilt.eced, and then its data; not {name}"
+        )
+    given = inspect.signature(filter).bind(*arrays, **options).arguments
+    method = kind(**{name: given[name] for name in kind.declared() if name in given})
+    job, engine = _prepare(method, {i.name: given.get(i.name) for i in kind.inputs}, given.get("backend"))
+    return job.settle(engine)
