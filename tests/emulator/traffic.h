@@ -53,8 +53,8 @@ public:
 };
 
 class Counter {
-    Tally visits, warp_sectors, warp_addresses, block_sectors, launch_sectors;
-    uint64_t requested = 0, wanted = 0;
+    Tally visits, requests, warp_sectors, warp_addresses, block_sectors, launch_sectors;
+    uint64_t requested = 0, wanted = 0, broadcasts = 0;
 
 public:
     // The n-th visits of a warp's lanes to one instruction (`site`) make one request.
@@ -63,7 +63,12 @@ public:
         const uint64_t request = Tally::mix(Tally::mix(site, thread / 32), visit);
         const uint64_t sector = Tally::mix(allocation + write, offset / 32);
         requested += bytes;
-        if (warp_addresses.add(Tally::mix(request, allocation + offset)) == 1) wanted += bytes;
+        if (warp_addresses.add(Tally::mix(request, allocation + offset)) == 1) {
+            // A request for one address, such as a weight, says nothing about coalescing.
+            const uint64_t addresses = requests.add(request);
+            broadcasts += (addresses == 1) - (addresses == 2);
+            wanted += addresses == 1 ? 0 : addresses == 2 ? 2 * bytes : bytes;
+        }
         warp_sectors.add(Tally::mix(request, sector));
         if (block_sectors.add(sector) == 1) launch_sectors.add(sector);
     }
@@ -71,7 +76,7 @@ public:
     void end_block(Traffic& total) {
         total.requested += requested;
         total.wanted_by_warps += wanted;
-        total.by_warps += 32 * warp_sectors.size;
+        total.by_warps += 32 * (warp_sectors.size - broadcasts);
         total.by_blocks += 32 * block_sectors.size;
         clear_block();
     }
@@ -79,8 +84,8 @@ public:
     void end_launch(Traffic& total) { total.by_launch += 32 * launch_sectors.size; }
 
     void clear_block() {
-        requested = wanted = 0;
-        visits.clear(), warp_sectors.clear(), warp_addresses.clear(), block_sectors.clear();
+        requested = wanted = broadcasts = 0;
+        visits.clear(), requests.clear(), warp_sectors.clear(), warp_addresses.clear(), block_sectors.clear();
     }
 
     void clear() { clear_block(), launch_sectors.clear(); }

@@ -138,12 +138,13 @@ def test_tiny_numbers_are_flushed_to_zero_in_kernels_only(cupy):
     assert np.float32(1e-20) ** 2 > 0
 
 
-@pytest.mark.parametrize(("stride", "sectors", "wanted"), [(1, 16, 512), (8, 72, 512), (0, 10, 264)])
+@pytest.mark.parametrize(("stride", "sectors", "wanted"), [(1, 16, 512), (8, 72, 512), (0, 10, 256)])
 def test_traffic_is_counted_in_sectors(cupy, stride, sectors, wanted):
     arrays = [emulator.DevicePointer(np.zeros(512, np.float32)) for _ in range(2)]
     traffic = emulator.Kernel(SQUARE, "square").launch((2,), (32,), [*arrays, np.int32(stride)], count=True)
     assert (traffic.requested, traffic.wanted_by_warps) == (512, wanted)
-    assert traffic.by_warps == traffic.by_blocks == 32 * sectors
+    assert traffic.by_blocks == 32 * sectors
+    assert traffic.by_warps == 32 * (sectors - 2 * (stride == 0))
     assert traffic.by_launch == 32 * (sectors - (stride == 0))
 
 
