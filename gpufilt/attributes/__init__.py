@@ -1,0 +1,1 @@
+"""Attributes and their filters, all in one dip-oriented window."""
