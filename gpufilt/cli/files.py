@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import math
 import re
 import sys
 from collections.abc import Iterator
@@ -89,7 +90,10 @@ def describe(volume: Volume) -> dict[str, Any]:
     """What `gpufilt info --json` prints. It comes from the headers alone."""
     from gpufilt.io import read_provenance, samples
 
-    present = volume.present
+    # Where opening had no need of every header, counting dead traces is not worth a long wait.
+    counted = volume.details.get("all_headers_read", True) or math.prod(volume.shape) < 1 << 26
+    cells = math.prod(volume.shape[:-1])
+    traces = int(volume.present.sum()) if counted and volume.format in ("segy", "su") else cells
     kind = "prestack" if volume.gathers else "3d" if volume.ndim == 3 else "2d"
     details = {k: v for k, v in volume.details.items() if k != "stored_shape"}
     notes = list(volume.notes)
@@ -110,8 +114,8 @@ def describe(volume: Volume) -> dict[str, Any]:
             | ({"first": a.start, "last": a.last, "step": a.step, "unit": a.unit} if a.known else {})
             for a in volume.axes
         ],
-        "traces": int(present.sum()),
-        "missing_traces": int(present.size - present.sum()),
+        "traces": traces,
+        "missing_traces": cells - traces if counted else None,
         "samples": volume.shape[-1],
         "interval": volume.interval,
         "unit": volume.unit,
@@ -148,6 +152,7 @@ def _summary(volume: Volume, facts: dict[str, Any]) -> Iterator[tuple[str, str]]
     for axis in volume.axes:
         yield axis.name, str(axis)
     missing = f", and {facts['missing_traces']} missing or dead" if facts["missing_traces"] else ""
+    missing = ", with any dead ones" if facts["missing_traces"] is None else missing
     yield "traces", f"{facts['traces']}{missing}"
     if places := header.get("line_number_bytes") or header.get("gather_bytes"):
         yield "numbered by", f"trace header bytes {' and '.join(map(str, places))}"

@@ -88,13 +88,15 @@ class Axis:
     def cut(self, part: slice) -> Axis:
         return replace(self, size=part.stop - part.start, start=self.start + part.start * self.step)
 
-    def refined(self, factor: int) -> Axis:
+    def refined(self, factor: int, whole: bool) -> Axis:
         """The axis with `factor` steps for each of its own.
 
-        Line numbers must stay whole, so they are multiplied where the step cannot be divided.
+        If its numbers must stay `whole`, they are multiplied where the step cannot be divided.
         """
-        scale = factor // math.gcd(int(self.step), factor) if self.numbered else 1
         size = (self.size - 1) * factor + 1
+        if not self.known:
+            return replace(self, size=size, start=(self.start - 1) * factor + 1)
+        scale = factor // math.gcd(int(self.step), factor) if whole else 1
         return replace(self, size=size, start=self.start * scale, step=self.step * scale / factor)
 
 

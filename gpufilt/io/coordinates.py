@@ -13,23 +13,23 @@ from .records import InputFile, Records
 _SAMPLE = 400  # traces
 
 
-def sample_headers(
-    file: InputFile, records: Records, geometry: Geometry, dead: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def sample_headers(file: InputFile, records: Records, geometry: Geometry) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """(grid positions, numbers, headers) of some live traces from all over the grid, in order."""
     index = geometry.index
     cells = int(np.prod(index.shape))
-    if cells <= 50 * _SAMPLE:
+    count = _SAMPLE * (1 if index.table is None else 50)
+    if cells <= count:
         flat = np.arange(cells)
     else:  # steps of the golden ratio never fall in step with the lines
-        flat = np.unique((np.arange(50 * _SAMPLE) * 0.6180339887498949 % 1 * cells).astype(int))
+        flat = np.sort((np.arange(count) * 0.6180339887498949 % 1 * cells).astype(int))
     positions = np.stack(np.unravel_index(flat, index.shape), axis=1)
     numbers = index.at(*positions.T)
-    usable = np.flatnonzero((numbers >= 0) & (True if dead is None else ~dead[numbers]))
-    if not usable.size:
-        usable = np.flatnonzero(numbers >= 0)
-    usable = usable[np.linspace(0, len(usable) - 1, min(len(usable), _SAMPLE)).astype(int)]
-    return positions[usable], numbers[usable], records.read_headers(file, numbers[usable])
+    some = np.flatnonzero(numbers >= 0)
+    some = some[np.linspace(0, len(some) - 1, min(len(some), _SAMPLE)).astype(int)]
+    headers = records.read_headers(file, numbers[some])
+    alive = h.TRACE_KIND.get(headers, records.encoding[0]) != h.DEAD
+    alive |= not alive.any()
+    return positions[some[alive]], numbers[some[alive]], headers[alive]
 
 
 def map_positions(headers: np.ndarray, order: str, xy: tuple[Field, Field]) -> np.ndarray:

@@ -106,7 +106,7 @@ def read(
     if not path.exists():
         raise FileNotFoundError(errno.ENOENT, "No such file", str(path))
     try:
-        format = format or ("raw" if shape is not None and not _named(path) else _detect(path))
+        format = format or ("raw" if shape is not None and _named(path) in (None, "raw") else _detect(path))
         volume = OPENERS[check_format(format)](path, options)
         volume = _overrule(volume, options, unit)
     except ValueError as error:
@@ -162,7 +162,7 @@ def _detect(path: Path) -> str:
     start = file.read(0, 1 << 16)
     if start.startswith(npy.MAGIC):
         return "npy"
-    if named and (read_sidecar(path.resolve()) or not segy.byte_order(start)):
+    if named and not segy.byte_order(start):
         return named
     if rsf.recognise(start):
         return "rsf"

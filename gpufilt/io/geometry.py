@@ -26,7 +26,7 @@ _USUAL: tuple[Pair, ...] = ((h.RECORD, h.CDP), (h.FILE_SEQUENCE, h.CDP), (Field(
 FIELDS = (*STANDARD, *itertools.chain(*_USUAL), h.SOURCE_POINT, h.OFFSET, h.TRACE_KIND, h.DELAY)
 
 _STACKED, _SHOT_SORTS = 4, (1, 5, 6)  # sorting codes of the binary header
-_LARGEST_STEP = 10_000  # larger steps are byte-swapped numbers or floats, not line numbers
+LARGEST_STEP = 10_000  # larger steps are byte-swapped numbers or floats, not line numbers
 _LARGEST_OFFSET = 10**7  # 100 km in centimetres; beyond that the field holds junk
 _SPARSEST, _SPARSEST_NAMED = 50, 1000  # grid positions for each trace
 _AS_LINE = "--geometry line (a 2-D line, in file order)"
@@ -61,7 +61,7 @@ class _Grid:
             if any(_far_from_zero(values) for values in kept):
                 self.values, self.numbers = kept, np.flatnonzero(placed)
         self.count = len(self.values[0])
-        lines = [np.unique(values).astype(np.int64) for values in self.values]
+        lines = [_distinct(values) for values in self.values]
         self.lines = [len(numbers) for numbers in lines]
         self.axes = tuple(map(_axis, ("inline", "crossline"), lines))
         self.cells = self.axes[0].size * self.axes[1].size
@@ -97,7 +97,7 @@ class _Grid:
 
     @property
     def plausible(self) -> bool:
-        small_steps = max(axis.step for axis in self.axes) <= _LARGEST_STEP
+        small_steps = max(axis.step for axis in self.axes) <= LARGEST_STEP
         return small_steps and self.cells <= _SPARSEST * self.count
 
     @property
@@ -107,6 +107,13 @@ class _Grid:
             return False
         if self.plausible and self.filled < sum(self.lines):
             return False
+        inline, crossline = self.values
+        in_lines = np.count_nonzero((inline[1:] == inline[:-1]) | (crossline[1:] == crossline[:-1]))
+        if 2 * in_lines < self.count and 2 * self.count < self.cells:
+            # Unsorted and sparse. Random numbers collide about count² / (2 cells) times; a survey's never do.
+            few = self.count < 2 * sum(self.lines) and 10 * self.count < self.cells
+            if few or (self.plausible and 8 * self.cells * self.repeats > self.count**2):
+                return False
         return 4 * self.count > self.cells or any(
             np.abs(np.diff(values.astype(np.int64))).max() > 3 * axis.step
             for values, axis in zip(self.values, self.axes, strict=True)
@@ -211,7 +218,7 @@ def _line(columns: Columns) -> Geometry:
     index = TraceIndex.in_order((columns.count,))
     cdp = columns[h.CDP].astype(np.int64)
     steps = np.diff(cdp)
-    if steps.size and 0 < steps[0] <= _LARGEST_STEP and (steps == steps[0]).all():
+    if steps.size and 0 < steps[0] <= LARGEST_STEP and (steps == steps[0]).all():
         return Geometry((_axis("cdp", cdp),), (h.CDP,), index)
     return Geometry((Axis("trace", columns.count, 1, known=False),), (None,), index)
 
@@ -221,7 +228,7 @@ def _gather_key(columns: Columns) -> tuple[Field, ...]:
     scattered: tuple[Field, ...] = ()
     for key in (STANDARD, (h.RECORD, h.CDP), (h.CDP,), (h.RECORD,), (h.SOURCE_POINT,)):
         labels = _labels(columns, key)
-        gathers = len(np.unique(labels))
+        gathers = len(_distinct(labels))
         if gathers < 2 or 3 * gathers > 2 * columns.count:
             continue
         if np.count_nonzero(labels[1:] != labels[:-1]) + 1 == gathers:
@@ -262,7 +269,7 @@ def _shots(columns: Columns) -> bool:
     """Whether field record numbers come in runs, as those of shots do."""
     records = columns[h.RECORD]
     runs = np.count_nonzero(records[1:] != records[:-1]) + 1
-    return bool(1 < runs <= columns.count / 2 and runs == len(np.unique(records)))
+    return bool(1 < runs <= columns.count / 2 and runs == len(_distinct(records)))
 
 
 def _sources_stand_still(columns: Columns) -> bool:
@@ -284,11 +291,11 @@ def _other_grids(columns: Columns, cdps_run_on: bool) -> list[_Grid]:
     seen = set()
     for place in (*map(Field, range(1, 238, 4)), *(Field(b, 2) for b in range(181, 240, 2))):
         values = place.get(headers, columns.order)
-        lines = np.unique(values)
+        lines = _distinct(values)
         if not 2 <= len(lines) <= len(values) / 2 or values.tobytes() in seen:
             continue
         axis = _axis("", lines)
-        if axis.size <= 2 * len(lines) and axis.step <= _LARGEST_STEP:
+        if axis.size <= 2 * len(lines) and axis.step <= LARGEST_STEP:
             seen.add(values.tobytes())
             in_runs = np.count_nonzero(np.diff(values)) + 1 == len(lines)
             (slow if in_runs else fast)[place] = values
@@ -311,6 +318,12 @@ def _axis(name: str, numbers: np.ndarray) -> Axis:
     return Axis(name, (int(numbers[-1]) - int(numbers[0])) // step + 1, int(numbers[0]), step)
 
 
+def _distinct(values: np.ndarray) -> np.ndarray:
+    """As np.unique, which hashes, and is several times slower on numbers like these."""
+    rising = np.sort(values)
+    return rising[np.concatenate(([True], rising[1:] != rising[:-1]))].astype(np.int64)
+
+
 def _labels(columns: Columns, key: tuple[Field, ...]) -> np.ndarray:
     labels = np.zeros(columns.count, np.int64)
     for place in key:
@@ -323,7 +336,7 @@ def _monotonic(values: np.ndarray) -> bool:
 
 
 def _far_from_zero(values: np.ndarray) -> bool:
-    lines = np.unique(values).astype(np.int64)
+    lines = _distinct(values)
     gap = max(int(lines[0]), -int(lines[-1]))
     return len(lines) > 1 and gap > _axis("", lines).step
 

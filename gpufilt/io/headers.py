@@ -35,7 +35,7 @@ class Field(NamedTuple):
         return field
 
     def get(self, headers: np.ndarray, order: str) -> np.ndarray:
-        return self._view(headers, order).astype(np.int64)
+        return self.view(headers, order).astype(np.int64)
 
     def put(self, headers: np.ndarray, order: str, values: object, rows: object = ...) -> None:
         numbers = np.rint(np.asarray(values, np.float64))
@@ -45,9 +45,9 @@ class Field(NamedTuple):
                 f"{np.abs(numbers).max():.0f} does not fit in the {self.size} bytes at byte "
                 f"{self.byte} of a trace header"
             )
-        self._view(headers, order)[rows] = numbers  # type: ignore[call-overload]
+        self.view(headers, order)[rows] = numbers  # type: ignore[call-overload]
 
-    def _view(self, headers: np.ndarray, order: str) -> np.ndarray:
+    def view(self, headers: np.ndarray, order: str) -> np.ndarray:
         start = self.byte - 1
         return headers[:, start : start + self.size].view(f"{order}i{self.size}")[:, 0]
 
@@ -97,15 +97,20 @@ class Columns:
     """
 
     _BLOCK = 1 << 16  # traces
+    _PIECE = 1 << 11  # traces whose headers stay in the cache while their fields are picked
 
     def __init__(self, file: InputFile, records: Records, fields: Iterable[Field]) -> None:
         self.file, self.records = file, records
         self.count, self.order = records.count, records.encoding[0]
         self._blocks: dict[Field, list[tuple[np.ndarray, np.ndarray | None]]] = {field: [] for field in fields}
         for first in range(0, self.count, self._BLOCK):
-            headers = self.headers(np.arange(first, min(self.count, first + self._BLOCK)))
-            for field, blocks in self._blocks.items():
-                steps = np.diff(field.get(headers, self.order), prepend=0).astype(np.int32)
+            columns = np.empty((len(self._blocks), min(self._BLOCK, self.count - first)), np.int32)
+            for k in range(0, columns.shape[1], self._PIECE):
+                headers = self.headers(first + np.arange(k, min(columns.shape[1], k + self._PIECE)))
+                for field, column in zip(self._blocks, columns, strict=True):
+                    column[k : k + self._PIECE] = field.view(headers, self.order)
+            for column, blocks in zip(columns, self._blocks.values(), strict=True):
+                steps = np.diff(column, prepend=np.int32(0))  # may wrap round, and wraps back in the sum
                 starts = np.flatnonzero(np.concatenate(([True], steps[1:] != steps[:-1])))
                 if 3 * len(starts) < len(steps):
                     blocks.append((steps[starts], np.diff(starts, append=len(steps))))

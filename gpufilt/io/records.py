@@ -75,9 +75,7 @@ class Records:
         """Where a sample starts in its trace."""
         return self.header + sample * sample_size(self.encoding)
 
-    def read(
-        self, source: InputFile, numbers: np.ndarray, low: int, high: int, buffer: int = BUFFER
-    ) -> Iterator[tuple[slice, np.ndarray]]:
+    def read(self, source: InputFile, numbers: np.ndarray, low: int, high: int) -> Iterator[tuple[slice, np.ndarray]]:
         """Bytes `low` to `high` of the traces `numbers`, a few traces at a time.
 
         Yields a slice of `numbers` and its rows of bytes, which the next step overwrites.
@@ -85,32 +83,40 @@ class Records:
         stride = self.stride
         whole = stride - (high - low) < _WORTH_A_SEEK
         width, skip = (stride, 0) if whole else (high - low, low)
-        rows = np.empty((max(1, min(len(numbers), buffer // width)), width), np.uint8)
+        rows = np.empty((max(1, min(len(numbers), BUFFER // width)), width), np.uint8)
         memory = rows.data.cast("B")
+        one_run = whole and bool((numbers[1:] - numbers[:-1] == 1).all())
         with source.open() as file:
             for first in range(0, len(numbers), len(rows)):
                 some = numbers[first : first + len(rows)]
-                for number, start, stop in _runs(some, whole):
+                for number, start, stop in [(int(some[0]), 0, len(some))] if one_run else _runs(some, whole):
                     position = self.offset + number * stride + skip
                     _read_into(file, position, memory[start * width : stop * width])
                 yield slice(first, first + len(some)), rows[: len(some), low - skip : high - skip]
 
     def read_samples(self, source: InputFile, numbers: np.ndarray, times: slice) -> np.ndarray:
         """The samples `times` of the traces `numbers`, in float32; zeros for a number below 0."""
-        shape = (len(numbers), times.stop - times.start)
-        low, high = self.byte(times.start), self.byte(times.stop)
-        if numbers[0] >= 0 and (numbers[1:] > numbers[:-1]).all():
-            out = np.empty(shape, np.float32)
-            for part, raw in self.read(source, numbers, low, high):
-                decode(raw, self.encoding, out[part])
-            return out
-        out = np.zeros(shape, np.float32)
-        rows = file_order(numbers)
-        for part, raw in self.read(source, numbers[rows], low, high):
-            values = np.empty((len(raw), shape[1]), np.float32)
-            decode(raw, self.encoding, values)
-            out[rows[part]] = values
-        return out
+        return self.read_traces(source, numbers, times, np.empty(0, int))[0]
+
+    def read_traces(
+        self, source: InputFile, numbers: np.ndarray, times: slice, header_bytes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """As `read_samples`, with some bytes of each trace's header from the same pass."""
+        width = times.stop - times.start
+        low = 0 if header_bytes.size else self.byte(times.start)
+        in_order = numbers[0] >= 0 and (numbers[1:] > numbers[:-1]).all()
+        rows = slice(None) if in_order else file_order(numbers)
+        out = np.empty((len(numbers), width), np.float32) if in_order else np.zeros((len(numbers), width), np.float32)
+        picked = np.zeros((len(numbers), header_bytes.size), np.uint8)
+        for part, raw in self.read(source, numbers[rows], low, self.byte(times.stop)):
+            place = part if isinstance(rows, slice) else rows[part]
+            values = out[part] if in_order else np.empty((len(raw), width), np.float32)
+            decode(raw[:, self.byte(times.start) - low :], self.encoding, values)
+            if not in_order:
+                out[place] = values
+            if header_bytes.size:
+                picked[place] = raw[:, header_bytes]
+        return out, picked
 
     def read_headers(self, source: InputFile, numbers: np.ndarray) -> np.ndarray:
         """The headers of the traces `numbers`, one row of bytes each."""

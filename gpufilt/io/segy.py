@@ -46,7 +46,7 @@ _FIELDS = {
     "first_trace": (3521, "Q"),
     "trailers": (3529, "i"),
 }
-_DEPTH = re.compile(r"\bdepth +(min\b|domain\b)|\b(domain|vertical axis)\W{1,4}depth\b", re.I)
+_DOMAIN = re.compile(r"\b(time|depth) +(min|domain)\b|\b(domain|vertical axis)\W{1,4}(time|depth)\b", re.I)
 
 
 class _FileHeader:
@@ -103,6 +103,7 @@ def open_volume(path: Path, options: ReadOptions) -> Volume:
     if modern and 1e-9 < header["long_interval"] < 1e12:
         interval = header["long_interval"]
     text = decode_text(start[:TEXT])
+    domain = _DOMAIN.search(text)
     return open_traces(
         file,
         records,
@@ -117,7 +118,7 @@ def open_volume(path: Path, options: ReadOptions) -> Volume:
         },
         interval=interval,
         sorting=header["sorting"],
-        depth=bool(_DEPTH.search(text)),
+        depth=bool(domain and "depth" in domain[0].lower()),
         length_unit={1: "m", 2: "ft"}.get(header["length_unit"], ""),
         trailer=trailer,
     )
@@ -161,18 +162,17 @@ def _find_traces(file: InputFile, header: _FileHeader, salvage: bool) -> tuple[R
     # Either header may have the wrong count. The binary one stands unless only the other fits.
     available = file.size - offset - trailer
     stride, other = (size + n * sample_size(encoding) for n in (samples, stated(offset)))
-    if not samples or (
-        other not in (size, stride)
+    theirs = stated(offset)
+    repeated = (
+        available > 0
         and available % other == 0
-        and stated(offset + available - other) == stated(offset)
-        and (available % stride or (available > other and stated(offset + other) == stated(offset)))
-        and (available <= stride or stated(offset + stride) != stated(offset))
-    ):
-        samples, stride = stated(offset), other
+        and {stated(offset + k) for k in (min(other, available - other), available - other)} == {theirs}
+    )
+    if not samples or (theirs and repeated and (available % stride or other % stride)):
+        samples, stride = theirs, other
     if not samples and available > 0:
         raise ValueError("neither the binary header nor the first trace gives a sample count")
 
-    notes: tuple[str, ...] = ()
     promised = header["traces"] if modern else 0
     if promised and header["trailers"] < 0 and promised * stride <= available:
         trailer, available = available - promised * stride, promised * stride
@@ -180,8 +180,9 @@ def _find_traces(file: InputFile, header: _FileHeader, salvage: bool) -> tuple[R
             raise ValueError(f"the trailer would take {trailer} bytes, which cannot be")
     if trailer and (available % stride or promised * stride > available):  # cut off with the end
         trailer, available = 0, min(available + trailer, promised * stride or file.size)
-    if available % stride and stated(offset) == samples and stated(offset + stride) not in (0, samples):
-        raise ValueError("the traces differ in length, which is not supported")
+    last = offset + max(0, available // stride - 1) * stride
+    if available % stride and theirs == samples != stated(last):
+        raise ValueError("the traces differ in length, which is not supported; pad them to one length first")
     count, notes = count_traces(available, stride, salvage)
     if count < promised and not notes:
         notes = (f"cut off: {count} of {promised} traces are whole",)

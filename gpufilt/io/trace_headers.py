@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from . import headers as h
 from .axes import Axis, bounded
 from .coordinates import fit_plane, map_positions, sample_headers
+from .geometry import LARGEST_STEP
 from .headers import Field
 from .sources import TraceIndex
 from .traces import MAX_TRACES, TraceSource
@@ -115,6 +117,8 @@ class CopiedHeaders(_Plan):
         headers = self._read(np.where(new, self.source.geometry.index.at(*nearest), own))
         if new.any():
             headers[new] = self._moved(headers[new], exact[:, new], nearest[:, new])
+        for field, axis_index in self.line_counters if self.added else ():
+            field.put(headers, self.order, places[axis_index] + 1)
         for axis, k, fields in zip(self.axes, places, self.number_fields, strict=True):
             for field in fields:
                 field.put(headers, self.order, axis.start + axis.step * k)
@@ -134,7 +138,7 @@ class CopiedHeaders(_Plan):
     def _study(self, prestack: bool) -> None:
         """Learn from a sample of the input which fields follow the grid."""
         source, geometry, order = self.source, self.source.geometry, self.order
-        positions, numbers, headers = sample_headers(source.file, source.records, geometry, source.dead)
+        positions, numbers, headers = sample_headers(source.file, source.records, geometry)
         words = {f: f.get(headers, order) for f in map(Field, range(1, 238, 4))}
         self.number_fields: list[list[Field]] = []
         for key in geometry.keys:  # line numbers are often stored twice
@@ -144,6 +148,12 @@ class CopiedHeaders(_Plan):
         taken = {field for fields in self.number_fields for field in fields}
         counters = (h.LINE_SEQUENCE, h.FILE_SEQUENCE)
         self.sequences = [f for f in counters if f not in geometry.keys and np.array_equal(words[f], numbers + 1)]
+        self.line_counters = [
+            (f, k)
+            for f in (h.LINE_SEQUENCE, h.CHANNEL)
+            for k in range(len(geometry.keys))
+            if np.ptp(words[f]) and np.array_equal(words[f], positions[:, k] + 1)
+        ]
         self.coordinates = [xy for xy in _COORDINATES if not taken.issuperset(xy)]
         self.planes: dict[tuple[Field, Field], np.ndarray | None] = {}
 
@@ -207,5 +217,9 @@ class CopiedHeaders(_Plan):
 
 
 def _line_numbers(axis: Axis, indices: np.ndarray) -> np.ndarray:
-    """The axis's own numbers if they can serve as line numbers; otherwise a count from 1."""
-    return axis.start + axis.step * indices if axis.numbered and axis.step > 0 else indices + 1
+    """The axis's own numbers, multiplied if they fall between lines; failing that, a count from 1."""
+    for scale in range(1, 17) if axis.step > 0 else ():
+        scaled = replace(axis, start=round(axis.start * scale, 6), step=round(axis.step * scale, 6))
+        if scaled.numbered and 0 < scaled.step <= LARGEST_STEP:
+            return scaled.start + scaled.step * indices
+    return indices + 1

@@ -28,7 +28,7 @@ def plan_headers(like: Volume) -> CopiedHeaders | NewHeaders:
 
 def vertical_axis(like: Volume) -> Axis:
     """The sample axis as trace headers will state it."""
-    axis = like.axes[-1].standard()
+    axis = like.axes[-1] if isinstance(like.source, TraceSource) else like.axes[-1].standard()
     if not axis.known:
         return Axis("time", axis.size, axis.start * DEFAULT_INTERVAL, DEFAULT_INTERVAL, "ms")
     if axis.step <= 0:
@@ -58,7 +58,7 @@ class TraceOutput(Output):
             raise ValueError("there are no traces to write: the chosen part is outside the survey")
         self.headers, self.prefix, self.trailer = headers, prefix, trailer
         self.format, self.restate = like.format, restate
-        self.axis = vertical_axis(like)
+        self.axis, self.timed = vertical_axis(like), like.axes[-1].known
         self.skipped = like.shift[like.ndim - 1]
         self.records = Records(len(prefix), headers.count, like.shape[-1], encoding, header_size)
         self.size = self.records.end + len(trailer)
@@ -124,7 +124,7 @@ class TraceOutput(Output):
             h.INTERVAL.put(headers, order, short_interval(self.axis))
         if not source:
             _shift_delay(headers, order, self.axis.start)
-        elif self.skipped:
+        elif self.skipped and (self.restate or self.timed):
             _shift_delay(headers, order, self.skipped * self.axis.step)
         return headers
 

@@ -160,7 +160,7 @@ class Volume:
 
     @property
     def present(self) -> np.ndarray:
-        """For each trace, whether the headers list it and do not mark it dead. Reads no samples.
+        """For each trace, whether the headers list it and do not mark it dead.
 
         For a `refined` volume, these are the traces that are to hold data.
         """
@@ -289,7 +289,8 @@ class Volume:
             raise ValueError(f"factor must be a whole number of 1 or more, or {lateral} of them, not {factor!r}")
         if self.prestack and factors[0] != 1:
             raise ValueError("gathers can be refined only along their traces")
-        axes = tuple(axis.refined(f) for axis, f in zip(self.axes, factors, strict=False))
+        whole = self.format in ("segy", "su")
+        axes = tuple(axis.refined(f, whole) for axis, f in zip(self.axes, factors, strict=False))
         if math.prod(axis.size for axis in axes) >= 2**31:
             raise ValueError(f"factor {factor} would give more than 2**31 traces")
         live = np.zeros([axis.size for axis in axes], bool)

@@ -142,7 +142,7 @@ class Writer:
     def write(self, box: Box | None, data: Any) -> None:
         """Store `data` in `box`, a tuple of slices of indices. It may cut traces in time."""
         box = bounded(box, self.shape)
-        values = np.asarray(data.get() if hasattr(data, "__cuda_array_interface__") else data)
+        values = np.asarray(data.get() if hasattr(data, "get") else data)  # CuPy
         check_dtype(values.dtype, "the data")
         if values.shape != extent(box):
             raise ValueError(f"data of shape {values.shape} do not fit a box of {extent(box)}")
@@ -345,7 +345,7 @@ def write(
         like = _with_sample_axis(like, interval, start, unit)
     options: dict[str, Any] = {"overwrite": overwrite, "provenance": provenance, "null": null}
     with Writer(path, like, format=format, inputs=inputs, **options) as writer:
-        absent = ~like.present if writer.format in ("segy", "su") else np.zeros(0, bool)
+        absent = ~like.present if writer.format in ("segy", "su") and data is not like else np.zeros(0, bool)
         lost = 0
         for box, values in _pieces(data, like):
             writer.write(box, values)
