@@ -155,6 +155,8 @@ def finish(block: Block, output: Output, result: Array, name: str, raw: Array) -
     if live is not None and output.missing != "filled":
         fill = raw if output.missing == "input" else np.float32(np.nan if output.missing == "nan" else 0)
         xp.copyto(result, fill, casting="unsafe", where=~live)
+    if output.keeps_live:
+        xp.copyto(result, raw, casting="unsafe", where=True if live is None else live)
     return result
 
 

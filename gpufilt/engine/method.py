@@ -50,6 +50,7 @@ class Output:
     power: int = 1  # of the input's amplitude: 0 for slopes, 2 for an energy
     missing: Literal["input", "nan", "zero", "filled"] = "input"  # what it holds where the input was missing
     like: str | None = None  # the input whose unit and missing samples it has, if not the data
+    keeps_live: bool = False  # live samples come back bit for bit, even those too small to survive the scaling
 
 
 AMPLITUDES = Input("data", mutes=True)
@@ -96,6 +97,11 @@ class Method:
 
     def check(self) -> None:
         """Raise ValueError for options that are valid alone but not together."""
+
+    @classmethod
+    def arrays(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The inputs by name, from the arguments of the public function."""
+        return {declared.name: given.get(declared.name) for declared in cls.inputs}
 
     def outputs(self) -> tuple[Output, ...]:
         """What `apply` returns."""

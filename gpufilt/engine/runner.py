@@ -109,5 +109,5 @@ def estimate(filter: Callable[..., Any], /, *arrays: Any, **options: Any) -> Est
         )
     given = inspect.signature(filter).bind(*arrays, **options).arguments
     method = kind(**{name: given[name] for name in kind.declared() if name in given})
-    job, engine = _prepare(method, {i.name: given.get(i.name) for i in kind.inputs}, given.get("backend"))
+    job, engine = _prepare(method, kind.arrays(given), given.get("backend"))
     return job.settle(engine)
