@@ -131,8 +131,8 @@ GF_KERNEL void eigenpairs(const Site& at, const float* tensor, float* values, fl
     const Eigen<RANK> e = eigensolve(t);
     GF_UNROLL for (int n = 0; n < RANK; ++n) {
         at.store(at.component(values, n), select(missing, real(not_a_number()), e.values[n]));
-        GF_UNROLL for (int a = 0; a < RANK; ++a)
-            at.store(at.component(vectors, n * RANK + a), select(missing, real(not_a_number()), e.vectors[n][a]));
+        const real sign = select(missing, real(not_a_number()), select(e.vectors[n][RANK - 1] < 0.0f, -1.0f, 1.0f));
+        GF_UNROLL for (int a = 0; a < RANK; ++a) at.store(at.component(vectors, n * RANK + a), sign * e.vectors[n][a]);
     }
 }
 

@@ -25,7 +25,8 @@ def eigensystem(tensor: Any, *, backend: str | Backend | None = None) -> Eigensy
     """The eigenvalues and eigenvectors of a symmetric tensor at every sample.
 
     The solution is in closed form. Eigenvalues are good to about 1e-6 of the largest, repeated ones too, and the
-    vectors are always orthonormal. A vector's sign is arbitrary, and so is its direction where eigenvalues repeat.
+    vectors are always orthonormal. A vector's last component is never negative. Its direction is arbitrary where
+    eigenvalues repeat.
 
     Parameters
     ----------
@@ -115,6 +116,7 @@ def _eigenpairs(tensor: Array, values: Array, vectors: Array, *, rank: int) -> N
     missing = np.isnan(tensor).any(axis=0)
     for out, result in zip((values, vectors), solve_with_numpy(np.where(missing, 0, tensor)), strict=True):
         out[...] = np.where(missing, np.nan, result)
+    vectors *= np.where(vectors[:, -1:] < 0, -1, 1)
 
 
 @kernel("eigen.cuh")
