@@ -69,5 +69,5 @@ def compile_module(code, options, architecture):
         spilled_bytes=total("bytes spill"),
         stack_bytes=total("bytes stack frame"),
         doubles=".f64" in ptx,
-        warnings=[line for line in log.splitlines() if re.search(r"warning(?! #177-D)", line)],
+        warnings=[line for line in log.splitlines() if re.search(r"warning\b(?!-| #177-D)", line)],
     )

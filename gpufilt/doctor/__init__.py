@@ -1,0 +1,1 @@
+"""What `gpufilt doctor` finds out: what is installed, whether the kernels are right, and how fast. Not public."""

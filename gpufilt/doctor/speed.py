@@ -1,0 +1,78 @@
+"""Timing filters and their kernels beside a plain copy, on whichever device the backend uses."""
+
+from __future__ import annotations
+
+import inspect
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpufilt.backends import Backend
+from gpufilt.doctor.watching import Run, watched
+from gpufilt.engine import METHODS, Method, run
+
+
+@dataclass
+class Usage:
+    """The runs of one kernel."""
+
+    runs: int = 0
+    seconds: float = 0.0
+    bytes: int = 0  # of its arrays, each counted once: the least that must pass through memory
+
+
+def seconds_on_device(backend: Backend, work: Callable[[], object]) -> float:
+    """How long the device takes over `work`."""
+    if backend.name != "cuda":
+        start = time.perf_counter()
+        work()
+        return time.perf_counter() - start
+    cuda = backend.xp.cuda
+    begin, end = cuda.Event(), cuda.Event()
+    begin.record()
+    work()
+    end.record()
+    end.synchronize()
+    return float(cuda.get_elapsed_time(begin, end)) / 1e3
+
+
+def copy_bandwidth(backend: Backend, samples: int) -> float:
+    """Bytes a second, read and written together, of a copy within the backend's memory."""
+    source, target = backend.xp.ones(samples, np.float32), backend.empty((samples,))
+    return 8 * samples / min(seconds_on_device(backend, lambda: backend.xp.copyto(target, source)) for _ in range(4))
+
+
+def plain_filters() -> Iterator[Method]:
+    """Every filter that needs nothing but the data, with its default options."""
+    for method in METHODS.values():
+        if not any(declared.required for declared in method.inputs[1:]):
+            yield method()
+
+
+def time_filter(backend: Backend, method: Method, data: NDArray[Any], kernels: dict[str, Usage]) -> float:
+    """Seconds from an array on the host to results on the host. The filter's kernels are added to `kernels`."""
+
+    def record(call: Run) -> None:
+        seconds = seconds_on_device(backend, call.start)
+        names = inspect.signature(call.kernel.reference).parameters
+        arrays = {
+            (id(value), name == "out"): value.nbytes  # an input that is also `out` passes twice
+            for name, value in zip(names, call.arguments, strict=False)
+            if isinstance(value, backend.xp.ndarray)
+        }
+        if max(arrays.values(), default=0) >= data.nbytes / 4:  # not an estimate's small blocks
+            usage = kernels.setdefault(call.kernel.name, Usage())
+            usage.runs += 1
+            usage.seconds += seconds
+            usage.bytes += sum(arrays.values())
+
+    run(method, data, backend=backend)  # compiles, and fills the memory pool
+    start = time.perf_counter()
+    run(method, data, backend=backend)
+    seconds = time.perf_counter() - start
+    run(method, data, backend=watched(backend, record))  # apart, because it waits for every kernel
+    return seconds
