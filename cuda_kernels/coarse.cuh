@@ -1,0 +1,82 @@
+// Moving between a fine grid and a coarse one with tent weights, in two passes: across traces, and along time.
+//
+// On each axis, coarse cell c covers the `factor` fine samples from c * factor - phase. Both grids reflect.
+#pragma once
+#include "site.cuh"
+
+namespace gf {
+
+// The fine samples under the tent of a cell.
+struct Tent {
+    int factor, phase;
+
+    GF_INLINE int first(int cell) const { return cell * factor - phase - factor / 2; }
+    GF_INLINE int count() const { return 2 * factor - factor % 2; }
+    GF_INLINE float weight(int n) const { return (factor - abs(n - 0.5f * (count() - 1))) / (factor * factor); }
+};
+
+// The two cells on either side of a fine sample, and the share of the second.
+struct Between {
+    int cells[2];
+    float share;
+
+    GF_INLINE Between(int x, int factor, int phase, int count) {
+        const int doubled = 2 * (x + phase) + 1 + factor, above = doubled / (2 * factor);
+        cells[0] = max(above - 1, 0), cells[1] = min(above, count - 1);
+        share = (doubled - above * 2 * factor) / (2.0f * factor);
+    }
+};
+
+// The grid is coarse across traces and fine along time. `u` and `times`, which may be null, have ni x nj traces.
+GF_KERNEL void coarsen_across(const Site& at, const float* u, const float* times, float* out, int ni, int nj,
+                              int factor_i, int factor_j, int phase_i, int phase_j) {
+    const Tent across = {factor_i, phase_i}, within = {factor_j, phase_j};
+    real sum = 0.0f;
+    for (int a = 0; a < across.count(); ++a) {
+        const offset plane = (offset)mirror(across.first(at.i) + a, ni) * nj;
+        real row = 0.0f;
+        for (int b = 0; b < within.count(); ++b) {
+            const offset x = (plane + mirror(within.first(at.j) + b, nj)) * at.nk + at.k;
+            real value = read(u + x, at.nk - at.k);
+            if (times) value *= read(times + x, at.nk - at.k);
+            row += within.weight(b) * value;
+        }
+        sum += across.weight(a) * row;
+    }
+    at.store(out, sum);
+}
+
+// The grid is coarse. The traces of `u` have `length` samples, at least 2 * factor unless factor is 1.
+GF_KERNEL void coarsen_along(const Site& at, const float* u, float* out, int length, int factor, int phase) {
+    const Tent tent = {factor, phase};
+    const float* trace = u + ((offset)at.i * at.nj + at.j) * length;
+    const integer first = min(at.time(), integer(at.nk - 1)) * factor + tent.first(0);
+    real sum = 0.0f;
+    for (int n = 0; n < tent.count(); ++n) {
+        const integer k = max(first + n, -1 - (first + n));
+        sum += tent.weight(n) * gather(trace, min(k, 2 * length - 1 - k));
+    }
+    at.store(out, sum);
+}
+
+// The grid is coarse across traces and fine along time. The traces of `u` have `length` cells.
+GF_KERNEL void refine_along(const Site& at, const float* u, float* out, int length, int factor, int phase) {
+    const Trace trace = {u + ((offset)at.i * at.nj + at.j) * length, length};
+    const real time = to_real(min(at.time(), integer(at.nk - 1)) + phase);
+    at.store(out, trace.linear((time + 0.5f) / (float)factor - 0.5f));
+}
+
+// The grid is fine. `u` has ni x nj traces.
+GF_KERNEL void refine_across(const Site& at, const float* u, float* out, int ni, int nj, int factor_i, int factor_j,
+                             int phase_i, int phase_j) {
+    const Between across(at.i, factor_i, phase_i, ni), within(at.j, factor_j, phase_j, nj);
+    real rows[2];
+    GF_UNROLL for (int a = 0; a < 2; ++a) {
+        const float* plane = u + (offset)across.cells[a] * nj * at.nk + at.k;
+        const real near = read(plane + (offset)within.cells[0] * at.nk, at.nk - at.k);
+        rows[a] = near + within.share * (read(plane + (offset)within.cells[1] * at.nk, at.nk - at.k) - near);
+    }
+    at.store(out, rows[0] + across.share * (rows[1] - rows[0]));
+}
+
+}  // namespace gf
