@@ -7,6 +7,7 @@ __version__ = "0.1.0"
 
 from gpufilt import plot, synthetic
 from gpufilt.backends import BackendError, BackendWarning
+from gpufilt.denoising import denoise
 from gpufilt.engine import Estimate, estimate
 from gpufilt.io import Volume, read, write
 from gpufilt.structure import eigensystem, structure_tensor
@@ -16,6 +17,7 @@ __all__ = [
     "BackendWarning",
     "Estimate",
     "Volume",
+    "denoise",
     "eigensystem",
     "estimate",
     "plot",

@@ -1,0 +1,76 @@
+// The barriers and the Wiener stage of gpufilt/denoising/, where the formulas are.
+//
+// Windows are laid out (i, j, time, window): the last axis runs over the windows, so that neighbouring lanes and threads
+// do the same thing to different windows.
+#pragma once
+#include "functions.cuh"
+#include "site.cuh"
+
+namespace gf {
+
+GF_KERNEL void link_openness(const Site& at, const float* energy, const float* noise, float* out, float tolerance) {
+    const real ratio = at.load(energy) / max(tolerance * at.load(noise), real(1e-30f));
+    at.store(out, 1.0f / (1.0f + exp(1.4f * log(clamp(ratio, 1e-12f, 1e12f)))));
+}
+
+// The grid is (traces of a window, its samples, windows).
+GF_KERNEL void cut_windows(const Site& at, const float* block, const int* origins, const int* places, const float* taper,
+                           float* windows) {
+    const int sample = at.i * at.nj + at.j;
+    at.store(windows, taper[sample] * gather(block + places[sample], read(origins + at.k, at.nk - at.k)));
+}
+
+// The grid is the block without its margins in time. Windows overlap by half, except along an axis where they have size 1.
+GF_KERNEL void join_windows(const Site& at, const float* windows, const float* taper, float* out, int size_i, int size_j) {
+    constexpr int LOG_HOP = 4, HOP = 1 << LOG_HOP;
+    const int hop_i = max(size_i / 2, 1), hop_j = size_j / 2;
+    const int count_i = (at.ni - size_i) / hop_i + 1, count_j = at.nj / hop_j - 1, count_k = (at.nk - 1) / HOP + 2;
+    const int count = count_i * count_j * count_k;
+    const integer time = min(at.time(), integer(at.nk - 1));
+    real sum = 0.0f;
+    for (int a = max(at.i / hop_i - 1, 0); a <= min(at.i / hop_i, count_i - 1); ++a)
+        for (int b = max(at.j / hop_j - 1, 0); b <= min(at.j / hop_j, count_j - 1); ++b) {
+            const int first = ((at.i - a * hop_i) * size_j + at.j - b * hop_j) * 2 * HOP;
+            const float* samples = windows + (offset)first * count + (a * count_j + b) * count_k;
+            for (int c = 0; c < 2; ++c) {
+                const integer sample = (time & (HOP - 1)) + c * HOP;
+                sum += gather(taper + first, sample) * gather(samples, sample * count + (time >> LOG_HOP) + (1 - c));
+            }
+        }
+    at.store(out, sum);
+}
+
+// The grid of a spectrum is (wavenumbers, frequencies, 2 * windows): real and imaginary parts take turns along the last.
+GF_INLINE real squared_modulus(const Site& at, const float* spectrum) {
+    const real other = select((at.time() & 1) != 0, at.load(spectrum, 0, 0, -1), at.load(spectrum, 0, 0, 1));
+    return square(at.load(spectrum)) + square(other);
+}
+
+GF_KERNEL void power_over_noise(const Site& at, const float* spectrum, const float* colour, float* power) {
+    at.store(power, squared_modulus(at, spectrum) / colour[at.j]);
+}
+
+GF_KERNEL void wiener_blend(const Site& at, const float* layered, float* rest, const float* rest_power, const float* colour,
+                            const float* variance, const float* roughness, int size_i, int log_size_j) {
+    const int size_j = 1 << log_size_j, count = at.nk - at.k;
+    real rest_sum = 0.0f;
+    GF_UNROLL for (int df = -1; df <= 1; ++df) {
+        // Beyond zero and the Nyquist frequency, the spectrum of real data continues at the opposite wavenumbers.
+        const int sign = (unsigned)(at.j + df) < (unsigned)at.nj ? 1 : -1, plane = at.nj * at.nk;
+        const float* row = rest_power + (at.j + sign * df) * at.nk + at.k;
+        GF_UNROLL for (int a = -1; a <= 1; ++a) {
+            const int ki = sign * ((at.i >> log_size_j) + a) & (size_i - 1);
+            GF_UNROLL for (int b = -1; b <= 1; ++b)
+                rest_sum += read(row + (ki * size_j + (sign * (at.i + b) & (size_j - 1))) * plane, count);
+        }
+    }
+    const real noise = max(read(variance + at.k, count), real(1e-24f));
+    const real rough = clamp((read(roughness + at.k, count) - 0.3f) * (1.0f / 0.45f), 0.0f, 1.0f);
+    const real signal = squared_modulus(at, layered) / colour[at.j];
+    const real trust = 0.75f * rough, from_data = trust * signal / (signal + 0.6f * noise);
+    const real keep = (1.0f - trust) * signal / (signal + 0.1f * noise) + from_data;
+    const real leak = max(1.0f - 27.0f * (3.0f - 1.75f * rough) * noise / max(rest_sum, real(1e-30f)), real(0.0f));
+    at.store(rest, keep * at.load(layered) + (from_data + (1.0f - from_data) * leak) * at.load(rest));
+}
+
+}  // namespace gf

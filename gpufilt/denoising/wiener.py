@@ -1,0 +1,144 @@
+"""The second estimate: a Wiener filter in overlapping windows, steered by the first.
+
+In each window the layered estimate U and the rest R = data - U are Fourier transformed, and every coefficient becomes
+
+    (1 - t) W(0.1) U  +  t W(0.6) (U + R)  +  (1 - t W(0.6)) L R,        W(c) = |U|² / (|U|² + c N),
+
+where N is the local noise spectrum. The first term rids U of the tenth of the noise that it still holds. The second is
+the empirical Wiener filter of the data, as in BM3D (Dabov, Foi, Katkovnik and Egiazarian, 2007); its share t grows with
+the window's roughness, from 0 where the layers run on to 0.75 where they are broken. The third gives back what the
+layers could not explain but stands above the noise, such as crossing events and diffractions: L = 1 - θ N / <|R|²>,
+with the mean over the 27 nearest coefficients and θ from 3 in smooth windows to 1.25 in rough ones. So clean data pass.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpufilt.backends import Array, Backend, kernel
+from gpufilt.backends.base import as_grid
+from gpufilt.structure.noise import SEGMENT, SILENCE, taper
+
+WINDOW = {2: (1, 32, SEGMENT), 3: (16, 16, SEGMENT)}  # powers of two; windows overlap by half
+ALIGNMENT = 16  # tiles that start at multiples of this have the whole volume's windows
+Shape = tuple[int, ...]
+
+
+def wiener_estimate(
+    backend: Backend, u: Array, layered: Array, variance: Array, roughness: Array, colour: NDArray[np.float64]
+) -> Array:
+    """Blend the data `u` with their `layered` estimate. The noise's spectrum is `variance` times `colour`."""
+    xp, fft = backend.xp, backend.fft
+    size, grid = WINDOW[u.ndim], as_grid(u.shape)
+    hops = _hops(size)
+    tapers = functools.reduce(np.multiply.outer, map(taper, size))
+    window, power = backend.constant(tapers), backend.constant(colour * np.sum(tapers**2))
+    out = backend.zeros(grid)
+    for chunk in _chunks(grid, size):
+        spans = [range((w.start + 1) * h - s, w.stop * h) for w, s, h in zip(chunk, size, hops, strict=True)]
+        within_data = tuple(slice(max(span.start, 0), span.stop) for span in spans)
+        within_block = tuple(slice(max(-s.start, 0), n - s.start) for s, n in zip(spans, grid, strict=True))
+        base = _block(backend, layered, spans)
+        rest = backend.zeros(base.shape)  # not mirrored, since mirrored noise would look coherent
+        rest[within_block] = u.reshape(grid)[within_data] - base[within_block]
+
+        tables = [backend.constant(table, np.int32) for table in _tables(base.shape, size)]
+        windows = backend.empty((size[0] * size[1], size[2], len(tables[0])))
+        spectra = []
+        for block in (base, rest):
+            backend.run(_cut_windows, windows.shape, block, *tables, window, windows)
+            spectra.append(xp.ascontiguousarray(fft.rfftn(windows.reshape(*size, -1), axes=(0, 1, 2))))
+        first, second = (spectrum.view(np.float32).reshape(len(windows), len(colour), -1) for spectrum in spectra)
+
+        centres = [range(w.start * h, w.stop * h, h) for w, h in zip(chunk, hops, strict=True)]
+        local = [xp.repeat(_block(backend, field, centres).ravel(), 2) for field in (variance, roughness)]
+        rest_power = backend.empty(second.shape)
+        backend.run(_power_over_noise, second.shape, second, power, rest_power)
+        log_size_j = size[1].bit_length() - 1
+        backend.run(_wiener_blend, second.shape, first, second, rest_power, power, *local, size[0], log_size_j)
+
+        windows = backend.asarray(fft.irfftn(spectra[1], size, axes=(0, 1, 2), overwrite_x=True))
+        joined = backend.empty((*base.shape[:2], grid[2]))
+        backend.run(_join_windows, joined.shape, windows, window, joined, *size[:2])
+        out[within_data] += joined[within_block[:2]]
+    return out.reshape(u.shape)
+
+
+def _hops(size: Shape) -> Shape:
+    return tuple(max(n // 2, 1) for n in size)
+
+
+def _chunks(grid: Shape, size: Shape) -> list[tuple[range, ...]]:
+    """The numbers of the windows along each axis, in groups that together hold about a quarter of the data."""
+    ni, nj, nk = (-(-n // hop) + (s > 1) for n, s, hop in zip(grid, size, _hops(size), strict=True))
+    columns = max(min(max(math.prod(grid) // 4, 2**19), 2**25) // (math.prod(size) * nk), 1)
+    step_j = math.ceil(nj / math.ceil(nj / columns))
+    step_i = max(columns // step_j, 1)
+    starts = itertools.product(range(0, ni, step_i), range(0, nj, step_j))
+    return [(range(i, min(i + step_i, ni)), range(j, min(j + step_j, nj)), range(nk)) for i, j in starts]
+
+
+def _block(backend: Backend, u: Array, spans: list[range]) -> Array:
+    """The samples of `u`, continued by reflection, at the positions in `spans`."""
+    u = u.reshape(as_grid(u.shape))
+    places = [np.array(span) % (2 * n) for span, n in zip(spans, u.shape, strict=True)]
+    i, j, k = (backend.constant(np.minimum(p, 2 * n - 1 - p), np.int64) for p, n in zip(places, u.shape, strict=True))
+    return backend.xp.take(u[i[:, None], j], k, axis=2)
+
+
+def _tables(shape: Shape, size: Shape) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Where in a flattened block each window starts, and where its samples lie from there."""
+    starts = (range(0, n - s + 1, hop) for n, s, hop in zip(shape, size, _hops(size), strict=True))
+    origins, places = np.ix_(*starts), np.ix_(*map(range, size))
+    return np.ravel_multi_index(origins, shape).ravel(), np.ravel_multi_index(places, shape).ravel()
+
+
+@kernel("denoise.cuh")
+def _cut_windows(block: Array, origins: Array, places: Array, taper: Array, windows: Array) -> None:
+    windows[...] = (taper.reshape(-1, 1) * block.ravel()[places[:, None] + origins]).reshape(windows.shape)
+
+
+@kernel("denoise.cuh")
+def _join_windows(windows: Array, taper: Array, out: Array, size_i: int, size_j: int) -> None:
+    hop, nk = SEGMENT // 2, out.shape[2]
+    shape = (*out.shape[:2], (-(-nk // hop) + 2) * hop)
+    origins, places = _tables(shape, (size_i, size_j, SEGMENT))
+    terms = taper.reshape(-1, 1) * windows.reshape(len(places), -1)
+    out[...] = np.bincount((places[:, None] + origins).ravel(), terms.ravel()).reshape(shape)[..., hop : hop + nk]
+
+
+@kernel("denoise.cuh")
+def _power_over_noise(spectrum: Array, colour: Array, power: Array) -> None:
+    power[...] = np.repeat(abs(spectrum.view(np.complex64)) ** 2, 2, axis=-1) / colour[:, None]
+
+
+@kernel("denoise.cuh")
+def _wiener_blend(
+    layered: Array,
+    rest: Array,
+    rest_power: Array,
+    colour: Array,
+    variance: Array,
+    roughness: Array,
+    size_i: int,
+    log_size_j: int,
+) -> None:
+    power = rest_power.reshape(size_i, 2**log_size_j, *rest.shape[1:])
+    opposite = power[-np.arange(size_i)][:, -np.arange(2**log_size_j)]
+    power = np.concatenate([opposite[:, :, 1:2], power, opposite[:, :, -2:-1]], axis=2)
+    power = power[:, :, :-2] + power[:, :, 1:-1] + power[:, :, 2:]
+    for axis in (0, 1):
+        power = power + np.roll(power, 1, axis) + np.roll(power, -1, axis)
+    noise = np.maximum(variance, SILENCE)
+    rough = np.clip((roughness - 0.3) / 0.45, 0, 1)  # noise alone closes the links by 0.3
+    signal = np.repeat(abs(layered.view(np.complex64)) ** 2, 2, axis=-1) / colour[:, None]
+    trust = 0.75 * rough
+    from_data = trust * signal / (signal + 0.6 * noise)
+    keep = (1 - trust) * signal / (signal + 0.1 * noise) + from_data
+    leak = np.maximum(1 - 27 * (3 - 1.75 * rough) * noise / np.maximum(power.reshape(rest.shape), 1e-30), 0)
+    rest[...] = keep * layered + (from_data + (1 - from_data) * leak) * rest

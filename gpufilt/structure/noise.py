@@ -1,0 +1,182 @@
+"""The noise in seismic data: its local level, its spectrum and its spikes.
+
+Noise is what a sample's neighbours along its layer cannot predict. The misfit of that prediction also holds faults and
+spikes, but these are sparse, so geometric means and medians of it see the noise alone. Amplitudes must be about 1, and
+missing samples finite.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpufilt.backends import Array, Backend, kernel
+from gpufilt.structure.smoothing import gaussian
+from gpufilt.structure.steering import link_slopes, live_links, neighbours, scales
+
+SEGMENT = 32  # samples in a window of the spectra, which so have 17 frequencies
+SILENCE = 1e-24  # the variance where nothing can be measured
+SPIKY = 1e-3  # from this share of spikes on, the data count as spiky; rough geology alone gives less
+_LEVEL_WINDOW = {2: (12.0, 10.0), 3: (4.0, 8.0)}  # traces, samples: enough for the level to be good to about 5%
+_MOST_SEGMENTS = 8192  # of one block: their median is good to 2%
+
+
+class Noise(NamedTuple):
+    """The noise of an array, sample by sample."""
+
+    variance: Array
+    mended: Array  # the array with spikes, noisy traces and the rims of gaps replaced from their neighbours
+    slopes: Array  # of the links between traces
+
+
+class Spectra(NamedTuple):
+    """What a survey's noise is like. Spectra have 17 frequencies, from zero to the Nyquist frequency."""
+
+    colour: NDArray[np.float64]  # the noise's power over the local variance: 1 for white noise
+    snr: NDArray[np.float64]  # the signal's power over the noise's
+    level: float  # the noise's median standard deviation
+    signal: float  # the signal's RMS amplitude
+    growth: float  # the misfit's power two traces away over its white floor: 1 unless neighbours share their noise
+    spikes: float  # their share of the samples
+
+
+def local_noise(backend: Backend, u: Array, live: Array = None, *, spiky: bool = True) -> Noise:
+    """Measure the noise of `u` at every sample, and mend the samples that it overwhelms.
+
+    The variance is the local geometric mean of the squared misfit, times 2 exp(Euler's constant), which makes it right
+    for Gaussian noise. A spike lies outside the range of its neighbours by more than 4.5 standard deviations (9 unless
+    the data are `spiky`), and a noisy stretch of a trace by 2 on average. Both must also exceed a leeway for the
+    neighbours' own disagreement and amplitude, so that neither faults nor strong reflectors are mended.
+    """
+    axes = u.ndim - 1
+    slopes = link_slopes(backend, u, live_links(backend, live))
+    misfit, first, second, leeway, burst = (backend.empty(u.shape) for _ in range(5))
+    backend.run(_layer_misfit, u.shape, u, slopes, live, misfit, first, second, 1, axes)
+    gaussian(backend, first, scales(u.ndim, 0, 2), out=leeway)
+    gaussian(backend, second, scales(u.ndim, 0, 6), out=burst)
+    backend.run(_log_power, u.shape, misfit, first, second)
+    window = scales(u.ndim, *_LEVEL_WINDOW[u.ndim])
+    logarithm, counted = gaussian(backend, first, window, out=misfit), gaussian(backend, second, window, out=first)
+    variance, mended = second, first
+    backend.run(_geometric_variance, u.shape, logarithm, counted, variance)
+    backend.run(_mend_samples, u.shape, u, slopes, live, variance, leeway, burst, mended, 1 if spiky else 2, axes)
+    return Noise(variance, mended, slopes)
+
+
+def noise_spectra(backend: Backend, blocks: Iterable[tuple[Array, Array]]) -> Spectra:
+    """Measure the noise of a survey on its `blocks`, each with its live samples or None.
+
+    The noise's spectrum is the median spectrum of the fourth difference along the layers, which sees the floor of noise
+    that differs from trace to trace. Migration and trace mixing leave no such floor, so the spectrum is at least half
+    that of the misfit two traces away.
+    """
+    parts = [_segments(backend, u, live) for u, live in blocks]
+    frequencies = SEGMENT // 2 + 1
+    if not any(len(part[0]) for part in parts):
+        return Spectra(np.ones(frequencies), np.ones(frequencies), 0.0, 0.0, 1.0, 0.0)
+    data, coherent, sharp, far, variance, spikes = (np.concatenate(field) for field in zip(*parts, strict=True))
+    # The median of an exponential distribution is ln 2, and that of a real coefficient's chi-squared is 0.455.
+    medians = np.r_[0.4549, np.full(frequencies - 2, math.log(2)), 0.4549]
+    floor, wide = (np.median(power / variance[:, None], axis=0) / medians + 1e-9 for power in (sharp, far))
+    colour = np.maximum(floor, wide / 2)
+    colour = np.maximum(colour, 1e-6 * colour.max())
+    noise = colour * variance.mean()
+    signal = np.maximum(np.maximum(coherent.mean(axis=0), data.mean(axis=0) - 1.5 * noise), 0)
+    return Spectra(
+        colour=colour,
+        snr=signal / noise,
+        level=math.sqrt(np.median(variance) * band_mean(colour)),
+        signal=math.sqrt(band_mean(signal)),
+        growth=float(wide.sum() / floor.sum()),
+        spikes=float(spikes.mean()),
+    )
+
+
+def band_mean(spectrum: NDArray[np.float64]) -> float:
+    """The variance that a power spectrum stands for."""
+    return float(np.mean(spectrum[1:] + spectrum[:-1]) / 2)
+
+
+def taper(size: int) -> NDArray[np.float64]:
+    """The sine window: its squares add up to 1 where windows overlap by half."""
+    return np.sin(np.pi * (np.arange(size) + 0.5) / size)
+
+
+def _segments(backend: Backend, u: Array, live: Array) -> tuple[NDArray[Any], ...]:
+    """For short, live pieces of traces: four power spectra, the local variance and the share of spikes."""
+    noise = local_noise(backend, u, live)
+    misfits = [backend.empty(u.shape) for _ in range(2)]
+    for lag, misfit in enumerate(misfits, 1):
+        backend.run(_layer_misfit, u.shape, noise.mended, noise.slopes, live, misfit, None, None, lag, u.ndim - 1)
+    nt = u.shape[-1]
+    length = min(nt, SEGMENT)
+    starts = np.linspace(0, nt - length, -(-2 * nt // length) - 1).astype(int)
+    inner = tuple(slice(2, -2) if n > 8 else slice(None) for n in u.shape[:-1])  # the traces that have all neighbours
+    first = np.arange(0, u.size, nt).reshape(u.shape[:-1])[inner].reshape(-1, 1) + starts
+    first = np.sort(np.random.default_rng(0).permutation(first.ravel())[:_MOST_SEGMENTS])
+    places = backend.upload(first[:, None] + np.arange(length))
+    fields = [backend.to_host(field.ravel()[places]) for field in (u, noise.mended, *misfits, noise.variance)]
+    measured = np.count_nonzero(fields[2], axis=1)
+    raw, mended, near, far, variance = (field[measured >= max(0.8 * measured.max(), 1)] for field in fields)
+    spikes = np.mean((np.square(raw - mended) > 25 * variance) & (raw != 0), axis=1)
+
+    window = taper(length) / np.linalg.norm(taper(length))
+    data, near, far = (np.fft.rfft(field * window, SEGMENT) for field in (mended, near, far))
+    count = 2 * (u.ndim - 1)
+    interpolated = 1 - 0.55 * np.sin(np.pi * np.fft.rfftfreq(SEGMENT)) ** 8  # the power that a shift keeps, on average
+    sharp = abs(4 * near - far) ** 2 * (count + 1) / (9 * count + 17 * interpolated)
+    coherent = (data * (data - math.sqrt(1 + 1 / count) * near).conj()).real  # with the neighbours' mean
+    return abs(data) ** 2, coherent, sharp, abs(far) ** 2, variance @ window**2, spikes
+
+
+def _distance(value: Array, count: Array, low: Array, high: Array) -> Array:
+    return np.where(count > 0, np.maximum(np.maximum(value - high, low - value), 0), 0)
+
+
+@kernel("noise.cuh")
+def _layer_misfit(
+    u: Array, slopes: Array, live: Array, misfit: Array, leeway: Array, outside: Array, lag: int, axes: int
+) -> None:
+    mean, count, low, high = neighbours(u, slopes, live, lag)
+    u = u if live is None else np.where(live, u, mean)
+    misfit[...] = (u - mean) * np.sqrt(count / (count + 1))
+    if leeway is not None:
+        spread = np.subtract(high, low, out=np.zeros_like(u), where=count > 1) * 2 / np.maximum(count, 1)
+        leeway[...] = 2 * np.where(count > 1, spread, abs(mean)) + 0.6 * abs(mean)
+        outside[...] = _distance(u, count, low, high)
+
+
+@kernel("noise.cuh")
+def _log_power(misfit: Array, logarithm: Array, counted: Array) -> None:
+    counted[...] = misfit**2 > SILENCE
+    logarithm[...] = counted * np.log(np.maximum(misfit**2, SILENCE))
+
+
+@kernel("noise.cuh")
+def _geometric_variance(logarithm: Array, counted: Array, variance: Array) -> None:
+    mean = logarithm / np.maximum(counted, 1e-4)
+    variance[...] = np.where(counted > 1e-4, 2 * np.exp(np.euler_gamma + mean), SILENCE)
+
+
+@kernel("noise.cuh")
+def _mend_samples(
+    u: Array,
+    slopes: Array,
+    live: Array,
+    variance: Array,
+    leeway: Array,
+    burst: Array,
+    out: Array,
+    caution: float,
+    axes: int,
+) -> None:
+    mean, count, low, high = neighbours(u, slopes, live, 1)
+    spike = _distance(u, count, low, high) / (caution * np.maximum(4.5 * np.sqrt(variance), leeway))
+    noisy_trace = burst / np.maximum(2 * np.sqrt(variance), leeway)
+    share = np.clip(4 * np.maximum(spike, noisy_trace) - 3, 0, 1)  # a ramp, so that rounding cannot flip a sample
+    share = (count > 0) * (share if live is None else np.where(live, share, 1))
+    out[...] = (1 - share) * u + share * mean
