@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 from gpufilt import plot, synthetic
 from gpufilt.backends import BackendError, BackendWarning
 from gpufilt.denoising import denoise
+from gpufilt.diffusion import ced, eced, eed, implicit_smoothing, linear_diffusion, multiscale_diffusion, perona_malik
 from gpufilt.engine import Estimate, estimate
 from gpufilt.io import Volume, read, write
 from gpufilt.structure import eigensystem, structure_tensor
@@ -17,9 +18,16 @@ __all__ = [
     "BackendWarning",
     "Estimate",
     "Volume",
+    "ced",
     "denoise",
+    "eced",
+    "eed",
     "eigensystem",
     "estimate",
+    "implicit_smoothing",
+    "linear_diffusion",
+    "multiscale_diffusion",
+    "perona_malik",
     "plot",
     "read",
     "structure_tensor",

@@ -11,6 +11,7 @@ from typing import Any
 from gpufilt.backends import Array, Backend
 from gpufilt.engine import (
     Block,
+    Estimate,
     Example,
     Method,
     Needs,
@@ -30,7 +31,9 @@ SIGMA_HELP = "width in samples of the Gaussian whose derivatives give the gradie
 RHO_HELP = "width in samples of the Gaussian that averages the orientation"
 
 
-def tensor_of(backend: Backend, u: Array, sigma: Scales, rho: Scales, live: Array = None, out: Array = None) -> Array:
+def tensor_of(
+    backend: Backend, u: Array, sigma: Scales, rho: Scales, live: Array = None, out: Array = None, spare: Array = None
+) -> Array:
     """The structure tensor of `u`, (3 or 6, *shape). With `live`, only gradients at live samples count.
 
     Fill missing samples first (`fill_missing`), or their rims become edges.
@@ -38,7 +41,7 @@ def tensor_of(backend: Backend, u: Array, sigma: Scales, rho: Scales, live: Arra
     pairs = list(combinations_with_replacement(range(u.ndim), 2))
     tensor = backend.empty((len(pairs), *u.shape)) if out is None else out
     # Gradients wait in the places of components that are made after their last use, so one spare volume is enough.
-    spare = backend.empty(u.shape)
+    spare = backend.empty(u.shape) if spare is None else spare
     gradient = [tensor[2], spare] if u.ndim == 2 else [tensor[3], tensor[5], spare]
     for axis, component in enumerate(gradient):
         gaussian(backend, u, sigma, derivative=axis, out=component)
@@ -89,6 +92,7 @@ def structure_tensor(
     sigma: Scales = StructureTensor.sigma,
     rho: Scales = StructureTensor.rho,
     live: Any = None,
+    estimate: Estimate | None = None,
     backend: str | None = None,
     progress: Progress = None,
 ) -> Any:
@@ -108,6 +112,8 @@ def structure_tensor(
         The Gaussian that averages the products, in samples.
     live : bool array or True, optional
         Which traces or samples hold data. By default all but NaN and a trace's leading and trailing zeros.
+    estimate : Estimate or path, optional
+        From `gpufilt.estimate`. It supplies the options that are left out here.
     backend : {"cuda", "cpu", "numpy"}, optional
         By default the fastest that works.
     progress : bool or function, optional
@@ -124,4 +130,6 @@ def structure_tensor(
     >>> gf.structure_tensor(np.ones((8, 9, 10))).shape
     (6, 8, 9, 10)
     """
-    return run(StructureTensor(sigma=sigma, rho=rho), data, live=live, backend=backend, progress=progress)
+    return run(
+        StructureTensor(sigma=sigma, rho=rho), data, live=live, estimate=estimate, backend=backend, progress=progress
+    )
