@@ -8,6 +8,7 @@ from typing import Any
 
 from gpufilt.backends import Array, Backend
 from gpufilt.engine.block import Box
+from gpufilt.engine.kinds import computed
 from gpufilt.engine.method import Input, Layout, Method, Output
 
 
@@ -79,11 +80,11 @@ class Axes:
         shape = tuple(part.stop - part.start for part in box)
         extra = len(source.shape) - len(box)
         if not source.shape:
-            array = backend.upload(source).reshape((1,) * len(box))
+            array = backend.upload(computed(source)).reshape((1,) * len(box))
         elif extra < 0:
-            array = backend.upload(source[box[:-1]])[..., None]
+            array = backend.upload(computed(source[box[:-1]]))[..., None]
         else:
-            array = backend.upload(source[(slice(None),) * extra + box])
+            array = backend.upload(computed(source[(slice(None),) * extra + box]))
         if declared.layout == "traces":
             return backend.xp.broadcast_to(array, (*shape[:-1], 1)).reshape(self.inner(shape)[:-1])
         if declared.layout == "samples":

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -12,6 +14,7 @@ from gpufilt.backends import Array, Backend
 from gpufilt.engine.axes import Axes
 from gpufilt.engine.block import Block, Box, finish, load
 from gpufilt.engine.estimates import Estimate
+from gpufilt.engine.kinds import computed
 from gpufilt.engine.method import Method, Needs
 from gpufilt.engine.sampling import Samples
 
@@ -93,6 +96,30 @@ class Job:
         """The part `box` of the named inputs, on the device, as they are."""
         return {name: self.axes.cut(backend, self._inputs[name], self.sources[name], box) for name in names}
 
+    def key(self, name: str, box: Box) -> Box:
+        """The slices that cut the input `name` to `box`. It may have leading axes, or lack the last or all."""
+        shape = self.sources[name].shape
+        return (*(slice(0, n) for n in shape[: -len(box)]), *box)[: len(shape)]
+
+    def pieces(self, box: Box) -> dict[str, Any]:
+        """The part `box` of the inputs, read or computed, in the caller's axes."""
+        return {name: computed(s[self.key(name, box)] if s.shape else s) for name, s in self.sources.items()}
+
+    def holding(self, box: Box, pieces: Mapping[str, Any]) -> Job:
+        """This job with the `pieces` of `box` in place of its sources. It can compute any box inside that one."""
+        job = copy.copy(self)
+        job.sources = {
+            name: _Piece(tuple(self.sources[name].shape), self.key(name, box), piece) if self.key(name, box) else piece
+            for name, piece in pieces.items()
+        }
+        return job
+
+    def widths(self) -> tuple[float, int]:
+        """The size of all inputs together, and of all outputs, as multiples of the data in float32."""
+        read = sum(math.prod(s.shape) * np.dtype(s.dtype).itemsize for s in self.sources.values())
+        stored = sum(math.prod(self.axes.leading(output)) for output in self.method.outputs())
+        return read / (4 * math.prod(self.shape)), stored
+
     def load(self, backend: Backend, box: Box) -> Block:
         """The part `box` as the filter gets it."""
         return self._block(backend, box, self.cut(backend, box, self.sources))
@@ -110,6 +137,19 @@ class Job:
             mask = mask[..., None] if mask.ndim < len(origin) else mask
         block = load(backend, self.method.inputs, raw, mask, locate)
         return dataclasses.replace(block, origin=origin, whole_shape=self.axes.inner(self.shape))
+
+
+@dataclasses.dataclass(frozen=True)
+class _Piece:
+    """A source of `shape` of which only the part `box` is at hand."""
+
+    shape: tuple[int, ...]
+    box: Box
+    array: Any
+
+    def __getitem__(self, key: Box) -> Any:
+        spans = (part.indices(n)[:2] for part, n in zip(key, self.shape, strict=True))
+        return self.array[tuple(slice(a - at.start, b - at.start) for (a, b), at in zip(spans, self.box, strict=True))]
 
 
 class _Numbers(dict[str, Any]):

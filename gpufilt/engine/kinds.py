@@ -25,6 +25,11 @@ def is_lazy(array: object) -> bool:
     return _is(array, "dask.array", "Array")
 
 
+def computed(array: Any) -> Any:
+    """`array`, or its values if it is a Dask array."""
+    return array.compute() if is_lazy(array) else array
+
+
 def as_source(name: str, array: Any) -> Any:
     """A NumPy, CuPy or Dask array from whatever the user passed. Masked samples become NaN."""
     if is_labelled(array):

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import functools
 import inspect
+import math
 import os
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
 from gpufilt.backends import Backend, get_backend
+from gpufilt.engine import memory, tiles
 from gpufilt.engine.estimates import Estimate
 from gpufilt.engine.job import Job
 from gpufilt.engine.kinds import as_source, is_lazy, like
+from gpufilt.engine.lazy import lazy_results
 from gpufilt.engine.method import Method
+from gpufilt.engine.pipeline import Computer, Gathered, Part, Report, Results, bytes_per_sample, stream
 from gpufilt.engine.progress import Progress, reporter
 
 Arguments = ParamSpec("Arguments")
@@ -32,16 +36,53 @@ def run(
     """Settle and apply `method`. Returns its output, or a tuple of several, in the kind of array that `data` is."""
     job, engine = _prepare(method, {method.inputs[0].name: data, **inputs}, backend)
     with reporter(progress, method.name) as report, engine.activated():
-        if not any(map(is_lazy, job.sources.values())):
-            job = Job(method, {name: engine.upload(source) for name, source in job.sources.items()})
-        results = job.compute(engine, job.settle(engine, estimate), report=report)
+        if is_lazy(job.sources[method.inputs[0].name]):
+            results = lazy_results(
+                job, job.settle(engine, estimate), None if backend in (None, "auto") else engine.name
+            )
+        else:
+            results = _at_once(job, engine, estimate, report) or _in_tiles(job, engine, estimate, report)
         results = tuple(like(data, engine, result) for result in results)
     return results if len(results) > 1 else results[0]
 
 
+def _at_once(job: Job, backend: Backend, given: Estimate | None, report: Report) -> Results | None:
+    """The results, or None if the volume does not fit in memory."""
+    room, volume = memory.room(backend), 4 * math.prod(job.shape)
+    if volume * (job.widths()[0] + 2) > room:
+        return None
+    try:
+        job = Job(job.method, {name: backend.upload(piece) for name, piece in job.pieces(job.whole).items()})
+        settled = job.settle(backend, given)
+        if volume * job.needs(settled).memory <= room:
+            return job.compute(backend, settled, report=report)
+    except MemoryError:  # CuPy's is one too
+        pass
+    return None
+
+
+def _in_tiles(job: Job, backend: Backend, given: Estimate | None, report: Report) -> Results:
+    """The results on the host."""
+    settled = job.settle(backend, given)
+    needs, gathered = job.needs(settled), Gathered(job.whole)
+    room = memory.room(backend)
+    if memory.device_room(backend) is None:  # the results share the memory; if they do not fit, NumPy will say so
+        room = max(room - 4 * math.prod(job.shape) * job.widths()[1], room // 4)
+    # Tiles that are mostly halo would take for ever. Better to try larger ones, which are divided if memory runs out.
+    limit = max(int(room / bytes_per_sample(job, needs.memory)), 2 * tiles.smallest(job.shape, needs))
+    parts = [Part(job, tile, settled) for tile in tiles.tiles_of(tiles.plan(job.shape, needs, limit), job.shape, needs)]
+    stream(parts, len(parts), Computer(backend), lambda part, results: gathered.put(part.tile.core, results), report)
+    return gathered.arrays
+
+
 def _prepare(method: Method, arrays: dict[str, Any], backend: str | Backend | None) -> tuple[Job, Backend]:
-    job = Job(method, {name: as_source(name, array) for name, array in arrays.items()})
-    return job, get_backend(backend, like=job.sources[method.inputs[0].name])
+    sources = {name: as_source(name, array) for name, array in arrays.items()}
+    for name, source in sources.items():
+        if is_lazy(source) and math.isnan(source.size):
+            raise ValueError(f"the chunks of {name} have unknown sizes; call its compute_chunk_sizes() first")
+    job = Job(method, sources)
+    data = job.sources[method.inputs[0].name]
+    return job, get_backend(backend, like=data._meta if is_lazy(data) else data)
 
 
 def implements(method: type[Method]) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:

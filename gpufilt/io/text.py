@@ -25,13 +25,13 @@ def check_output(path: PathLike, *, overwrite: bool = False, inputs: Iterable[Pa
     return target
 
 
-def write_text(path: PathLike, text: str, *, overwrite: bool = False, inputs: Iterable[PathLike] = ()) -> None:
-    """Write UTF-8 under another name, then rename it."""
+def write_text(path: PathLike, text: str | bytes, *, overwrite: bool = False, inputs: Iterable[PathLike] = ()) -> None:
+    """Write text as UTF-8, or bytes as they are, under another name, then rename it."""
     target = check_output(path, overwrite=overwrite, inputs=inputs)
     unfinished = target.with_name(f"{target.name}.{secrets.token_hex(4)}{UNFINISHED}")
     try:
-        with open(unfinished, "x", encoding="utf-8") as file:
-            file.write(text)
+        with open(unfinished, "xb") as file:
+            file.write(text if isinstance(text, bytes) else text.encode())
             file.flush()
             os.fsync(file.fileno())
         os.replace(unfinished, target)

@@ -1,0 +1,98 @@
+"""From a bound on memory to a grid of tiles."""
+
+from __future__ import annotations
+
+import ctypes
+import math
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from gpufilt.backends import Backend
+from gpufilt.engine import Job, Needs, memory, tiles, transfer
+from gpufilt.engine.memory import format_size
+from gpufilt.engine.pipeline import bytes_per_sample
+
+_MB = 1 << 20
+_PER_TRACE = 16  # bytes, for the tables that place traces in the input and in an output
+_LARGEST = 1 << 27  # samples in a tile when nobody has asked for a size: a kill loses one tile's work
+
+
+class Budget(NamedTuple):
+    """The bytes that one process has for tiles."""
+
+    host: int
+    device: int | None  # None without a GPU
+    bound: int | None  # on the whole process, if the user gave one
+
+    @classmethod
+    def here(cls, backend: Backend, bound: int | None, traces: int, sharers: int = 1) -> Budget:
+        """For this process. Without a `bound` it takes its share of the free memory."""
+        device = memory.device_room(backend)
+        if bound is None:
+            return cls(memory.host_room() // sharers, device, None)
+        _return_freed_memory()
+        # What the process holds varies a little from run to run. A fixed allowance, where it is enough, makes the same
+        # command cut the same tiles.
+        held = memory.resident() + 16 * _MB + (0 if device is None else 2 * transfer.STAGE)
+        allowance = min(128 * _MB, 2 * bound // 5) + _PER_TRACE * traces
+        return cls(bound - max(allowance, -(-held // (8 * _MB)) * 8 * _MB), device, bound)
+
+    def samples(self, job: Job, needs: Needs) -> int:
+        """The largest tile, halo included."""
+        on_host = int(self.host / self._host_cost(job, needs))
+        return on_host if self.device is None else min(on_host, int(self.device / bytes_per_sample(job, needs.memory)))
+
+    def for_gather(self, job: Job) -> float:
+        """The bytes that are left for the filter while whole gathers are read and written."""
+        held = math.prod(job.shape) * bytes_per_sample(job, job.widths()[1])
+        if held >= self.host:
+            raise MemoryError(f"a gather does not fit in memory{self._remedy(4 * held)}")
+        return (self.host if self.device is None else self.device) - held
+
+    def grid(self, job: Job, needs: Needs, sides: Sequence[int] | None = None, workers: int = 1) -> tiles.Edges:
+        """The tiles: with the `sides` that the user chose, or else the cheapest that fit and keep the workers busy."""
+        limit, least = self.samples(job, needs), tiles.smallest(job.shape, needs)
+        if sides is not None:
+            if len(sides) not in (1, len(job.shape)):
+                raise ValueError(f"--tile takes one size, or one for each of the {len(job.shape)} axes")
+            chosen = tiles.regular(job.shape, needs, tuple(sides) * (len(job.shape) // len(sides)))
+            least = largest(chosen, job, needs)
+        if least > limit:
+            what = "the whole volume at once" if needs.whole_volume else f"tiles of {least:,} samples or more"
+            enough = least * (1 if sides or needs.whole_volume else 8)
+            remedy = self._remedy(min(enough, math.prod(job.shape)) * self._host_cost(job, needs))
+            raise MemoryError(f"{job.method.name} needs {what}, which is more than fits{remedy}")
+        if sides is not None:
+            return chosen
+        if self.bound is None and limit < math.prod(job.shape):  # so that changes in the free memory seldom matter
+            limit = max(1 << limit.bit_length() - 1, least)
+        limit = min(limit, max(_LARGEST, 1000 * least), math.prod(job.shape))
+        edges = tiles.plan(job.shape, needs, limit)
+        while math.prod(len(axis) - 1 for axis in edges) < workers and (limit := limit * 3 // 4) >= 4 * least:
+            edges = tiles.plan(job.shape, needs, limit)
+        return edges
+
+    def _host_cost(self, job: Job, needs: Needs) -> float:
+        return bytes_per_sample(job, needs.memory if self.device is None else job.widths()[1])
+
+    def _remedy(self, needed: float) -> str:
+        if self.bound is None or needed <= self.host:
+            return "; free some memory, or take a part with --inlines"
+        enough = needed + max(self.bound - self.host, min(128 * _MB, needed)) + 16 * _MB
+        return f"; --memory bounds the whole process, so give it {format_size(enough)} or more"
+
+
+def largest(edges: tiles.Edges, job: Job, needs: Needs) -> int:
+    """The samples of a grid's largest tile, halo included."""
+    return max(tiles.size(tile.padded) for tile in tiles.tiles_of(edges, job.shape, needs))
+
+
+def _return_freed_memory() -> None:
+    """Stop glibc from keeping freed arrays of up to 32 MB, which it does for each thread apart."""
+    if sys.platform == "linux":
+        with suppress(AttributeError, OSError):  # another C library
+            libc = ctypes.CDLL(None)
+            libc.mallopt(-3, _MB)  # M_MMAP_THRESHOLD
+            libc.malloc_trim(0)

@@ -1,0 +1,179 @@
+"""Computing a task's tiles on a dask.distributed cluster.
+
+Workers read their tiles from the input, so they must see it under the same path. Only the client writes: a worker that
+dies, or outlives its run, cannot spoil an output, and no two machines write to one page of a network file.
+"""
+
+from __future__ import annotations
+
+import collections
+import itertools
+import logging
+import pickle
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from gpufilt.backends import get_backend
+from gpufilt.backends.threads import thread_count
+from gpufilt.batch.budget import Budget
+from gpufilt.batch.local import Executor, Store
+from gpufilt.batch.task import Task
+from gpufilt.engine import Estimate
+from gpufilt.engine.pipeline import Computer, Report, Results
+from gpufilt.engine.tiles import Tile
+
+_TURN = threading.Lock()  # a tile takes all of a worker's memory and threads
+_SPARE = 2  # tiles under way, beyond one for each worker
+
+
+class ClusterError(ConnectionError):
+    """The cluster cannot go on, whatever the file."""
+
+
+class Cluster(Executor):
+    """The running cluster at `address`, or a local one of `count` processes. It is reached on first use."""
+
+    def __init__(
+        self, backend: str | None, memory: int | None, address: str | None, count: int, say: Callable[[str], None]
+    ) -> None:
+        super().__init__(backend, memory)
+        try:
+            import distributed
+        except ImportError:
+            raise ImportError("--scheduler and --workers need Dask: pip install 'dask[distributed]'") from None
+        self._dask = distributed
+        self._address, self._count, self._say = address, count, say
+        self._client: Any = None
+        self._started = ExitStack()
+
+    def close(self) -> None:
+        self._started.close()
+
+    def workers(self) -> int:
+        with self._connected() as client:
+            return len(client.nthreads())
+
+    def describe(self) -> str:
+        count = self.workers()
+        return f"{count} Dask worker{'s' * (count != 1)}"
+
+    def settle(self, task: Task) -> Estimate:
+        with self._connected() as client:
+            estimate: Estimate = client.submit(_settle, self._local(), self._sent(task), pure=False).result()
+        return estimate
+
+    def budget(self, task: Task, sharers: int = 1) -> Budget:
+        """That of the worker with the least."""
+        with self._connected() as client:
+            workers = self._wait()
+            hosts = collections.Counter(worker["host"] for worker in workers.values())
+            shared = self._sent(task)
+            limits = {
+                address: (hosts[worker["host"]], worker.get("memory_limit")) for address, worker in workers.items()
+            }
+            budgets = client.gather(
+                [
+                    client.submit(
+                        _budget, self._local(), shared, *limit, workers=[address], allow_other_workers=True, pure=False
+                    )
+                    for address, limit in limits.items()
+                ]
+            )
+        least: Budget = min(budgets, key=lambda budget: budget.host)
+        return least._replace(device=min((b.device for b in budgets if b.device is not None), default=None))
+
+    def compute(
+        self, task: Task, estimate: Estimate | None, tiles: Sequence[Tile], room: float, store: Store, report: Report
+    ) -> None:
+        waiting, running = iter(tiles), dict[Any, Tile]()
+        with self._connected() as client:
+            shared = self._sent(task)
+        try:
+            for done in range(len(tiles)):
+                with self._connected() as client:
+                    for tile in itertools.islice(waiting, max(self.workers() + _SPARE - len(running), 0)):
+                        running[client.submit(_compute, self.backend, shared, estimate, tile, room, pure=False)] = tile
+                    future = self._first(list(running))
+                    results = future.result()
+                store(running.pop(future).core, results)
+                del future, results
+                report((done + 1) / len(tiles))
+        finally:
+            for future in running:
+                future.release()
+
+    def _first(self, futures: list[Any]) -> Any:
+        while not (done := [future for future in futures if future.done()]):
+            try:
+                self._dask.wait(futures, timeout=10, return_when="FIRST_COMPLETED")
+            except self._dask.TimeoutError:
+                self._wait()
+        return done[0]
+
+    def _local(self) -> Executor:
+        return Executor(self.backend, self.memory)
+
+    def _sent(self, task: Task) -> Any:
+        """The task on the cluster. Unlike scattered data, it survives the worker that holds it."""
+        return self._client.submit(pickle.loads, pickle.dumps(task), pure=False)
+
+    def _wait(self) -> dict[str, Any]:
+        """The workers by address, once there is one."""
+        while not (workers := self._client.scheduler_info(n_workers=-1).get("workers")):
+            self._say("waiting for a worker to join the cluster")
+            self._client.wait_for_workers(1)
+        return dict(workers)
+
+    @contextmanager
+    def _connected(self) -> Iterator[Any]:
+        if self._client is None:
+            self._connect()
+        try:
+            yield self._client
+        except self._dask.KilledWorker:
+            raise OSError(
+                "a tile killed every worker that tried it; if they ran out of memory, lower --memory"
+            ) from None
+        except (CancelledError, self._dask.comm.CommClosedError, self._dask.client.ClosedClientError) as error:
+            raise ClusterError(f"lost the Dask scheduler ({error})") from None
+
+    def _connect(self) -> None:
+        logging.getLogger("distributed").setLevel(logging.ERROR)
+        place = self._address or self._started.enter_context(self._start())
+        try:
+            self._client = self._started.enter_context(self._dask.Client(place))
+        except (OSError, ValueError) as error:
+            raise ClusterError(f"cannot reach a Dask scheduler at {self._address}: {error}") from None
+        self._wait()
+
+    def _start(self) -> Any:
+        options = {"n_workers": self._count, "threads_per_worker": 1, "host": "127.0.0.1", "memory_limit": 0}
+        options |= {"dashboard_address": None, "silence_logs": logging.ERROR}
+        if get_backend(self.backend).name == "cuda":
+            try:
+                from dask_cuda import LocalCUDACluster
+            except ImportError:
+                self._say("all workers share one GPU; to give each its own, install dask-cuda")
+            else:
+                return LocalCUDACluster(**options)
+        return self._dask.LocalCluster(**options, env={"GPUFILT_THREADS": str(max(thread_count() // self._count, 1))})
+
+
+def _settle(local: Executor, task: Task) -> Estimate:
+    with _TURN:
+        return local.settle(task)
+
+
+def _budget(local: Executor, task: Task, sharers: int, limit: int | None) -> Budget:
+    budget = local.budget(task, sharers)
+    # Dask pauses a worker at 80% of its limit, and results wait there until they are fetched.
+    return budget._replace(host=min(budget.host, limit // 2)) if limit else budget
+
+
+def _compute(name: str | None, task: Task, estimate: Estimate | None, tile: Tile, room: float) -> Results:
+    part, backend = task.part(tile, estimate), get_backend(name)
+    with _TURN:
+        return tuple(map(backend.to_host, Computer(backend, room)(part, part.job.pieces(part.tile.padded))))

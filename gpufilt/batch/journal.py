@@ -1,0 +1,82 @@
+"""The list of finished tiles, from which a killed run resumes.
+
+The first line describes the run; each further line is a box whose samples are on the disk. A line that a kill cut short
+is ignored, and its tile is computed again.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpufilt.engine import Box
+from gpufilt.engine.tiles import Tile
+from gpufilt.io.provenance import parse
+
+FORMAT = 1
+_NAME = "journal"
+
+
+@dataclass
+class Journal:
+    """The journal in an unfinished output's folder."""
+
+    folder: Path
+    header: dict[str, Any]
+    boxes: list[Box] = field(default_factory=list)
+
+    @classmethod
+    def read(cls, folder: Path) -> Journal | None:
+        """What an earlier run left, if anything."""
+        if not (folder / _NAME).is_file():
+            return None
+        header, *lines = map(parse, (folder / _NAME).read_bytes().split(b"\n"))
+        if not isinstance(header, dict) or not isinstance(header.get("format"), int):
+            return None
+        if header["format"] > FORMAT:
+            raise ValueError(f"{folder} is from a newer gpufilt; upgrade, or remove it")
+        boxes = [tuple(slice(*ends) for ends in line) for line in lines if isinstance(line, list)]
+        return cls(folder, header, boxes)
+
+    def start(self) -> None:
+        """Replace the file with this header and these boxes."""
+        draft = self.folder / f"{_NAME}.new"
+        _write(draft, "w", [json.dumps({**self.header, "format": FORMAT}), *map(_line, self.boxes)])
+        os.replace(draft, self.folder / _NAME)
+
+    def add(self, boxes: Sequence[Box]) -> None:
+        """Note boxes whose samples are on the disk."""
+        _write(self.folder / _NAME, "a", map(_line, boxes))
+        self.boxes += boxes
+
+    def remaining(self, tiles: Sequence[Tile]) -> list[Tile]:
+        """The tiles that the finished boxes do not cover. Those may come from another grid."""
+        if not self.boxes:
+            return list(tiles)
+        boxes = [*self.boxes, *(tile.core for tile in tiles)]
+        edges = [np.unique([(part.start, part.stop) for part in axis]) for axis in zip(*boxes, strict=True)]
+
+        def cells(box: Box) -> Box:
+            return tuple(slice(*at.searchsorted((s.start, s.stop))) for s, at in zip(box, edges, strict=True))
+
+        finished = np.zeros([len(axis) for axis in edges], bool)
+        for box in self.boxes:
+            finished[cells(box)] = True
+        return [tile for tile in tiles if not finished[cells(tile.core)].all()]
+
+
+def _line(box: Box) -> str:
+    return json.dumps([[part.start, part.stop] for part in box])
+
+
+def _write(path: Path, mode: str, lines: Iterable[str]) -> None:
+    with open(path, mode, encoding="ascii") as file:
+        file.writelines(f"\n{line}" if mode == "a" or k else line for k, line in enumerate(lines))
+        file.flush()
+        os.fsync(file.fileno())

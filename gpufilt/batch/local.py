@@ -1,0 +1,52 @@
+"""Computing a task's tiles in this process."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from gpufilt.backends import get_backend
+from gpufilt.batch.budget import Budget
+from gpufilt.batch.task import Task
+from gpufilt.engine import Box, Estimate
+from gpufilt.engine.pipeline import Computer, Report, Results, stream
+from gpufilt.engine.tiles import Tile
+
+Store: TypeAlias = Callable[[Box, Results], None]
+
+
+@dataclass
+class Executor:
+    """Where tiles are computed, and in how many bytes for each process. It may serve several tasks in turn."""
+
+    backend: str | None = None
+    memory: int | None = None
+
+    def close(self) -> None:
+        """Give back what was started."""
+
+    def workers(self) -> int:
+        """How many tiles are computed at once."""
+        return 1
+
+    def describe(self) -> str:
+        """For the user."""
+        return f"the {get_backend(self.backend).name} backend"
+
+    def settle(self, task: Task) -> Estimate:
+        """The task's estimate."""
+        return task.job().settle(get_backend(self.backend), task.estimate)
+
+    def budget(self, task: Task, sharers: int = 1) -> Budget:
+        """The memory for tiles."""
+        return Budget.here(get_backend(self.backend), self.memory, math.prod(task.like.shape[:-1]), sharers)
+
+    def compute(
+        self, task: Task, estimate: Estimate | None, tiles: Sequence[Tile], room: float, store: Store, report: Report
+    ) -> None:
+        """Hand each tile's results to `store`, one call at a time. A tile that needs more than `room` is divided."""
+        parts = (task.part(tile, estimate) for tile in tiles)
+        computer = Computer(get_backend(self.backend), room)
+        stream(parts, len(tiles), computer, lambda part, results: store(part.label, results), report)

@@ -1,0 +1,145 @@
+"""The QC picture of a run, from a few slices of its results that are kept as the tiles go by."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import gpufilt
+from gpufilt.batch.task import Task, fullest
+from gpufilt.engine import Box, Method
+from gpufilt.engine.tiles import extent, within
+from gpufilt.io import Volume
+from gpufilt.io.outputs import DenseOutput
+from gpufilt.plot import Section, qc_sections
+
+_WINDOW = 800  # traces, and samples twice over: more than a panel has pixels
+_TIME_SLICE = 1 << 27  # samples: of a larger survey the input's time slice is not worth a pass over the file
+_COLUMNS = 3  # of results
+
+
+def keeps_kind(method: Method) -> bool:
+    """Whether the first result is the data filtered, so that their difference means something."""
+    first = method.outputs()[0]
+    return first.layout == "samples" and first.power == 1 and first.like is None
+
+
+class Slices:
+    """Slices of a task's results. They are kept in the unfinished folder, so that a resumed run has them too."""
+
+    def __init__(self, task: Task, folder: Path) -> None:
+        self.task, self.folder = task, folder
+        self.cuts = _cuts(task)
+        self.targets = [target for target in task.targets if not target.removed][:_COLUMNS]
+        self._files = {
+            (target.label, axis): (folder / f"slice-{number}-{axis}", box)
+            for number, target in enumerate(self.targets)
+            for axis, box in self.cuts.items()
+        }
+
+    def create(self) -> None:
+        """Make the files that do not exist."""
+        for path, box in self._files.values():
+            if not DenseOutput(extent(box)).intact(path):
+                DenseOutput(extent(box)).create(path)
+
+    def keep(self, label: str, box: Box, values: np.ndarray) -> None:
+        """Keep what the slices have in common with a box of one target."""
+        for (owner, _), (path, cut) in self._files.items():
+            common = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(box, cut, strict=True))
+            if owner == label and min(extent(common)) > 0:
+                DenseOutput(extent(cut)).write(path, within(common, cut), values[within(common, box)])
+
+    def flush(self) -> None:
+        """Return when the slices are on the disk."""
+        for path, _ in self._files.values():
+            with open(path, "r+b") as file:
+                os.fsync(file.fileno())
+
+    def picture(self, backend: str | None) -> bytes:
+        """A PNG of the input, the output and what was removed; or, for attributes, of the input beside each result."""
+        task = self.task
+        title = f"gpufilt {task.method.name}: {task.like.path.name if task.like.path else ''}"
+        rows = [[self._section(target.label, axis) for target in self.targets] for axis in self.cuts]
+        if not keeps_kind(task.method):
+            return _beside(rows, [target.label for target in self.targets], title)
+        sections = [row[0] for row in rows]
+        for section in sections:
+            removed = section.before - section.after
+            if hasattr(gpufilt, "local_similarity") and section.live.any() and task.method.mask == "live":
+                section.leakage = np.clip(gpufilt.local_similarity(section.after, removed, backend=backend), 0, 1)
+        figure: Any = qc_sections(sections, unit=task.like.unit or None, title=title)
+        return bytes(figure.png())
+
+    def _section(self, label: str, axis: int | None) -> Section:
+        (path, box), like = self._files[label, axis], self.task.like
+        kept = [k for k in range(like.ndim) if k != axis]
+        shape = [extent(box)[k] for k in kept]
+        return Section(
+            np.reshape(self.task.data[box], shape),
+            np.fromfile(path, "<f4").reshape(shape),
+            "" if axis is None else f"{_label(like, axis)} {like.axes[axis].values[box[axis].start]:.10g}",
+            coordinates=[like.axes[k].values[box[k]] for k in kept],
+            labels=[_label(like, k) for k in kept],
+            vertical=axis != 2,
+        )
+
+
+def _label(volume: Volume, axis: int) -> str:
+    name, unit = volume.axes[axis].name, volume.axes[axis].unit
+    return f"{name.capitalize()} ({unit})" if unit else name.capitalize()
+
+
+def _cuts(task: Task) -> dict[int | None, Box]:
+    """The slices by the axis that they cut: central windows that hold data."""
+    like = task.like
+    present = like.present
+
+    def window(centre: int, axis: int) -> slice:
+        width = min(like.shape[axis], _WINDOW * (2 if axis == like.ndim - 1 else 1))
+        start = min(max(centre - width // 2, 0), like.shape[axis] - width)
+        return slice(start, start + width)
+
+    def around(traces: np.ndarray, axis: int) -> slice:
+        return window(int(np.median(np.flatnonzero(traces))) if traces.any() else 0, axis)
+
+    times = window(like.shape[-1] // 2, like.ndim - 1)
+    if like.ndim == 2:
+        return {None: (around(present, 0), times)}
+    cuts: dict[int | None, Box] = {}
+    for axis in [0] if like.prestack else [axis for axis in (0, 1) if like.shape[1 - axis] > 1] or [0]:
+        order = fullest(present.sum(axis=1 - axis))
+        for index in [*order[:4], *order[4 :: len(order) // 8 + 1], order[0]]:
+            lateral = (slice(index, index + 1), around(present.take(index, axis), 1 - axis))
+            cuts[axis] = (*lateral[:: -1 if axis else 1], times)
+            if (np.abs(task.data[cuts[axis]]) > 0).any():
+                break
+    if len(cuts) == 2 and np.prod(like.shape) <= _TIME_SLICE:
+        cuts[2] = (cuts[1][0], cuts[0][1], slice(like.shape[2] // 2, like.shape[2] // 2 + 1))
+    return cuts
+
+
+def _beside(rows: list[list[Section]], labels: list[str], title: str) -> bytes:
+    """Each row is one slice, with a section for each result."""
+    from gpufilt.plot.canvas import PLAIN, Picture, draw_image
+    from gpufilt.plot.picture import PANEL_INCHES
+
+    width, height = PANEL_INCHES
+    figure = Picture(figsize=(width * (len(labels) + 1) + 1, height * len(rows)), layout="constrained")
+    figure.suptitle(title, **PLAIN)
+    panels = figure.subplots(len(rows), len(labels) + 1, squeeze=False)
+    columns = [[row[0].before for row in rows], *([row[k].after for row in rows] for k in range(len(labels)))]
+    for column, images, label in zip(panels.T, columns, ["input", *labels], strict=True):
+        known = np.concatenate([image[np.isfinite(image)] for image in images])
+        signed = bool((known < 0).any())
+        limit = float(np.percentile(np.abs(known), 99.5) or np.abs(known).max() or 1) if known.size else 1.0
+        colours = "gray" if label == "input" else "RdBu_r" if signed else "viridis"
+        for panel, row, image in zip(column, rows, images, strict=True):
+            drawn = draw_image(panel, row[0], image, label.capitalize(), colours, (-limit * signed, limit))
+            panel.set_ylabel(row[0].labels[1], **PLAIN)
+        ends = [-1, 0, 1][not signed :]
+        figure.colorbar(drawn, ax=column, shrink=0.6).set_ticks(ends, labels=[f"{end * limit:.3g}" for end in ends])
+    return figure.png()

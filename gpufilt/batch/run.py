@@ -1,0 +1,248 @@
+"""One run from file to file: check, settle, compute the tiles that are left, and publish."""
+
+from __future__ import annotations
+
+import collections
+import errno
+import math
+import os
+import shutil
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import numpy as np
+
+from gpufilt.batch.budget import largest
+from gpufilt.batch.journal import Journal
+from gpufilt.batch.local import Executor
+from gpufilt.batch.pictures import Slices
+from gpufilt.batch.task import Target, Task, same
+from gpufilt.engine import Box, Estimate, tiles
+from gpufilt.engine.pipeline import Report, Results
+from gpufilt.engine.tiles import Tile
+from gpufilt.io import Writer, make_record
+from gpufilt.io.formats import UNFINISHED
+from gpufilt.io.text import check_output, write_text
+
+_SLAB = 1 << 20  # samples that are written at once, which keeps the copies that writing makes small
+_WASTEFUL = 3  # times the volume in tiles with their halos: beyond this the user should hear of it
+
+
+class Run:
+    """A task's run. Making it checks all that can be checked, and touches nothing.
+
+    Outputs grow in folders beside their places, and are renamed when all are whole. The first output's folder holds
+    the journal, so that output is published last.
+    """
+
+    def __init__(self, task: Task, *, overwrite: bool = False, say: Callable[[str], None] = lambda _: None) -> None:
+        self.task, self.overwrite, self.say = task, overwrite, say
+        self._job = task.job()
+        self._folder = _folder(task.targets[0])
+        self._identity = make_record(task.identity())
+        found = Journal.read(self._folder)
+        self._outdated = found is not None and not same(found.header.get("identity"), self._identity)
+        self._earlier = None if self._outdated else found
+        self._targets = [target for target in task.targets if not self._published(target)]
+        self._small = [_real(path) for path in (task.qc, task.save_estimate) if path]
+        self._check()
+
+    def execute(self, executor: Executor, sides: Sequence[int] | None = None, report: Report = lambda _: None) -> None:
+        """Do the work that is left. `sides` overrules the size of the tiles."""
+        if self._targets:
+            self._produce(executor, sides, report)
+        for target in self.task.targets:
+            if _folder(target).exists():  # of a run that was killed in its last moment
+                Writer(target.path, target.like or self.task.like, overwrite=True).open().discard()
+
+    def _published(self, target: Target) -> bool:
+        """Whether a run that was killed while it published has got as far as this target."""
+        if not self._folder.is_dir() or not self.task.made(target):
+            return False
+        return not (_folder(target) / "samples").exists()
+
+    def _check(self) -> None:
+        paths = collections.Counter([*(_real(target.path) for target in self.task.targets), *self._small])
+        if (twice := paths.most_common(1)[0])[1] > 1:
+            raise ValueError(f"two outputs have the same name, {twice[0]}")
+        writers = self._writers(None)
+        inputs = [path for volume in self.task.volumes for path in volume.source.paths]
+        claimed = self._earlier.header["small"] if self._earlier else []
+        for path in self._small if self._targets else ():
+            check_output(path, overwrite=self.overwrite or str(path) in claimed, inputs=inputs)
+        for path in paths:
+            if not os.access(path.parent, os.W_OK):
+                raise PermissionError(f"cannot write {path}: no permission to write in its folder")
+        _check_space(writers)
+
+    def _writers(self, estimate: Estimate | None) -> list[Writer]:
+        task = self.task
+        return [
+            Writer(
+                target.path,
+                target.like or task.like,
+                overwrite=self.overwrite,
+                provenance=task.record(target, estimate),
+                resume=True,
+                inputs=task.volumes,
+            )
+            for target in self._targets
+        ]
+
+    def _settle(self, executor: Executor) -> Estimate | None:
+        """None if each gather is to have its own."""
+        task = self.task
+        if self._earlier and self._earlier.header["estimate"]:
+            return Estimate(**self._earlier.header["estimate"])
+        if task.like.prestack and not (task.estimate or task.save_estimate):
+            return None
+        return executor.settle(task)
+
+    def _plan(
+        self, executor: Executor, estimate: Estimate | None, sides: Sequence[int] | None
+    ) -> tuple[tiles.Edges | None, list[Tile], float]:
+        """The grid, its tiles, and the bytes beyond which a tile is divided when its turn comes."""
+        job, budget = self._job, executor.budget(self.task)
+        if self.task.like.prestack:
+            if sides:
+                raise ValueError("--tile is not for pre-stack data, whose tiles are its gathers")
+            boxes = [(slice(k, k + 1), *job.whole) for k in range(self.task.like.shape[0])]
+            return None, [Tile(box, box) for box in boxes], budget.for_gather(job)
+        assert estimate is not None
+        needs = job.needs(estimate)
+        # The earlier grid gives the very samples of an undisturbed run.
+        edges = self._earlier.header["edges"] if self._earlier and self._earlier.boxes and not sides else None
+        if not edges or largest(edges, job, needs) > 1.05 * budget.samples(job, needs):
+            edges = budget.grid(job, needs, sides, executor.workers())
+        planned = tiles.tiles_of(edges, job.shape, needs)
+        work = sum(tiles.size(tile.padded) for tile in planned) / math.prod(job.shape)
+        if work > _WASTEFUL:
+            self.say(f"the tiles are small beside their halos, and take {work:.0f} times the work; more memory helps")
+        return edges, planned, math.inf
+
+    def _produce(self, executor: Executor, sides: Sequence[int] | None, report: Report) -> None:
+        estimate = self._settle(executor)
+        edges, planned, room = self._plan(executor, estimate, sides)
+        header = {
+            "identity": self._identity,
+            "estimate": estimate and vars(estimate),
+            "edges": edges,
+            "targets": [str(_real(target.path)) for target in self._targets],
+            "small": list(map(str, self._small)),
+        }
+        writers, journal = self._writers(estimate), Journal(self._folder, header)
+        with ExitStack() as stack:
+            for writer in writers:
+                stack.enter_context(writer)
+            outputs = _Outputs(self.task, list(zip(self._targets, writers, strict=True)), journal)
+            try:
+                self._take_over(journal, writers)
+                outputs.slices.create()
+                journal.start()
+                remaining = journal.remaining(planned)
+                self._announce(executor, len(planned), len(remaining))
+                left = len(remaining) / len(planned)
+                report(1 - left)
+                executor.compute(
+                    self.task, estimate, remaining, room, outputs.store, lambda f: report(1 - left * (1 - f))
+                )
+                outputs.checkpoint()
+                report(1)
+                if self.task.save_estimate and estimate:
+                    estimate.save(_real(self.task.save_estimate))
+                if self.task.qc:
+                    backend = executor.backend if type(executor) is Executor else None
+                    write_text(self.task.qc, outputs.slices.picture(backend), overwrite=True)
+                for writer in reversed(writers):
+                    writer.publish()
+            except BaseException as error:
+                with suppress(OSError):
+                    outputs.checkpoint()
+                self._stop(writers, keep=bool(journal.boxes) and not isinstance(error, ValueError))
+                raise
+
+    def _take_over(self, journal: Journal, writers: list[Writer]) -> None:
+        """Fill the journal from that of an earlier run, now that the folder is locked."""
+        earlier = Journal.read(self._folder)
+        resumed = all(writer.resumed for writer in writers)
+        if earlier and resumed and set(journal.header["targets"]) <= set(earlier.header["targets"]):
+            journal.boxes = earlier.boxes
+        if not journal.boxes and (self._outdated or (self._earlier and self._earlier.boxes)):
+            self.say("starting afresh: the input, the options or the outputs differ from the unfinished run's")
+
+    def _announce(self, executor: Executor, planned: int, remaining: int) -> None:
+        like = self.task.like
+        pieces = f"{planned} {'gather' if like.prestack else 'tile'}{'s' * (planned != 1)}"
+        shape = " x ".join(map(str, like.shape))
+        self.say(f"{self.task.method.name}: {shape} samples in {pieces}, on {executor.describe()}")
+        if remaining < planned:
+            self.say(f"resuming: {planned - remaining} of {pieces} done")
+
+    def _stop(self, writers: list[Writer], keep: bool) -> None:
+        if keep:
+            self.say(f"the work so far is kept in {self._folder}; the same command resumes it")
+        else:
+            for writer in writers:
+                writer.discard()
+
+
+class _Outputs:
+    """Takes results to their files, and notes a tile in the journal once it is safely there."""
+
+    def __init__(self, task: Task, writers: list[tuple[Target, Writer]], journal: Journal) -> None:
+        self.task, self.writers, self.journal = task, writers, journal
+        self.slices = Slices(task, journal.folder)
+        self._unnoted: list[Box] = []
+        self._due = 0.0
+
+    def store(self, box: Box, results: Results) -> None:
+        shape = tiles.extent(box)
+        step = max(1, _SLAB // math.prod(shape[1:]))
+        for target, writer in self.writers:
+            result = results[target.output]
+            result = (result if target.component is None else result[target.component]).reshape(shape)
+            for start in range(0, shape[0], step):
+                values = result[start : start + step]
+                slab = (slice(box[0].start + start, box[0].start + start + len(values)), *box[1:])
+                writer.write(slab, np.subtract(self.task.data[slab], values) if target.removed else values)
+            self.slices.keep(target.label, box, result)
+        self._unnoted.append(box)
+        if time.monotonic() >= self._due:
+            self.checkpoint()
+
+    def checkpoint(self) -> None:
+        """Small tiles share one, so that waiting for the disk takes a fifth of the time at most."""
+        if not self._unnoted:
+            return
+        # If the disk fails now, the tiles are dropped: a second fsync would not report the pages that the first lost.
+        boxes, self._unnoted, start = self._unnoted, [], time.monotonic()
+        for _, writer in self.writers:
+            writer.flush()
+        self.slices.flush()
+        self.journal.add(boxes)
+        self._due = start + 5 * (time.monotonic() - start)
+
+
+def _real(path: Path) -> Path:
+    return Path(os.path.realpath(Path(path).expanduser()))
+
+
+def _folder(target: Target) -> Path:
+    return Path(f"{_real(target.path)}{UNFINISHED}")
+
+
+def _check_space(writers: list[Writer]) -> None:
+    """Each writer checks for itself alone, and takes its space only as it writes."""
+    needed = collections.Counter[int]()
+    for writer in writers:
+        held = sum(512 * getattr(path.stat(), "st_blocks", 0) for path in writer.folder.rglob("*"))
+        disk = writer.path.parent.stat().st_dev
+        needed[disk] += writer.size - held
+        if needed[disk] > (free := shutil.disk_usage(writer.path.parent).free):
+            raise OSError(
+                errno.ENOSPC,
+                f"not enough disk space in {writer.path.parent}: the outputs need {needed[disk] / 1e6:,.1f} MB, "
+                f"and {free / 1e6:,.1f} MB are free",
+            )

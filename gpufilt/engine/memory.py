@@ -1,0 +1,100 @@
+"""How much memory there is, on the host and on a device, and sizes as people write them."""
+
+from __future__ import annotations
+
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from gpufilt.backends import Backend
+
+_UNKNOWN = 4 << 30  # assumed to be free where the system does not say
+_SHARE = 0.85  # of the free memory: the rest is for other programs, fragmentation and FFT plans
+
+
+def parse_size(text: str) -> int:
+    """Bytes from text such as "512M" or "1.5GB". The units are powers of 1024."""
+    match = re.fullmatch(r"(\d{1,18}\.?\d*|\.\d+) *(?:([KMGT])i?)?B?", text.strip(), re.IGNORECASE)
+    size = int(float(match[1]) * 1024 ** " KMGT".index((match[2] or " ").upper())) if match else 0
+    if size < 1:
+        raise ValueError(f"expected a size such as 500M or 8G, not {text!r}")
+    return size
+
+
+def format_size(size: float) -> str:
+    """Text that `parse_size` reads as no less than `size`."""
+    return f"{-(-10 * size // 2**30) / 10:g}G" if size >= 2**30 else f"{-(-size // 2**20):.0f}M"
+
+
+def host_room() -> int:
+    """The bytes of host memory that a run may take."""
+    return _bounded(min([_free_on_host(), *_left_in_groups()]))
+
+
+def device_room(backend: Backend) -> int | None:
+    """The bytes that a run may take on the backend's device; None if it works in host memory."""
+    if backend.name != "cuda":
+        return None
+    with backend.activated():
+        pool = backend.xp.get_default_memory_pool()
+        free = backend.xp.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
+        return _bounded(min(free, pool.get_limit() - pool.used_bytes()) if pool.get_limit() else free)
+
+
+def room(backend: Backend) -> int:
+    """The bytes that a run may take where the backend works."""
+    on_device = device_room(backend)
+    return host_room() if on_device is None else on_device
+
+
+def resident() -> int:
+    """The bytes that this process holds now; 0 where the system does not say."""
+    return _entry("/proc/self/status", "VmRSS:") << 10
+
+
+def _bounded(free: int) -> int:
+    text = os.environ.get("GPUFILT_MEMORY", "").strip()
+    try:
+        return min(int(_SHARE * max(free, 0)), parse_size(text) if text else free)
+    except ValueError as error:
+        raise ValueError(f"GPUFILT_MEMORY: {error}") from None
+
+
+def _free_on_host() -> int:
+    if free := _entry("/proc/meminfo", "MemAvailable:"):
+        return free << 10
+    with suppress(ImportError):
+        import psutil
+
+        return int(psutil.virtual_memory().available)
+    with suppress(AttributeError, ValueError, OSError):
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2
+    return _UNKNOWN
+
+
+def _left_in_groups(root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")) -> list[int]:
+    """What containers and batch systems leave: the limit of each control group above this process, less its use."""
+    left = []
+    for line in _text(membership).splitlines():
+        _, controllers, group = line.split(":", 2)
+        if controllers not in ("", "memory"):
+            continue
+        limit, used = ("memory.limit_in_bytes", "total_rss") if controllers else ("memory.max", "anon")
+        inside = Path(group.lstrip("/"))
+        for folder in (root / controllers / part for part in (inside, *inside.parents)):
+            if (size := _text(folder / limit).strip()).isdecimal():
+                left.append(int(size) - _entry(folder / "memory.stat", used))
+    return left
+
+
+def _entry(path: str | Path, key: str) -> int:
+    match = re.search(rf"^{key}\s+(\d+)", _text(path), re.MULTILINE)
+    return int(match[1]) if match else 0
+
+
+def _text(path: str | Path) -> str:
+    try:
+        return Path(path).read_text("latin-1")
+    except OSError:
+        return ""

@@ -1,0 +1,147 @@
+"""Filtering tile after tile, while the next is read and the last is stored. Arrays, files and Dask all come here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from gpufilt.backends import Array, Backend
+from gpufilt.engine import tiles
+from gpufilt.engine.estimates import Estimate
+from gpufilt.engine.job import Job
+from gpufilt.engine.tiles import Tile
+from gpufilt.engine.transfer import Lane, wait_for
+
+Report: TypeAlias = Callable[[float], None]
+Results: TypeAlias = tuple[Array, ...]
+
+
+class Part(NamedTuple):
+    """A tile of a job. Without an estimate it is the whole job, which is settled when its turn comes."""
+
+    job: Job
+    tile: Tile
+    estimate: Estimate | None
+    label: Any = None  # for the caller, to know the part again
+
+
+def bytes_per_sample(job: Job, work: float) -> float:
+    """The memory for each sample of a tile in `stream`: `work` for the filter, two tiles read, and one stored."""
+    read, stored = job.widths()
+    return 4 * (work + 2 * read + stored)
+
+
+class Computer:
+    """Computes tiles on a backend, in smaller tiles where `room` bytes, or the memory that is really there, demand."""
+
+    def __init__(self, backend: Backend, room: float = np.inf) -> None:
+        self.backend = backend
+        self.room = room
+
+    def __call__(
+        self,
+        part: Part,
+        pieces: Mapping[str, Any],
+        uploaded: dict[str, Any] | None = None,
+        report: Report | None = None,
+    ) -> Results:
+        """The outputs over the tile's core, complete and contiguous, on the device or on the host.
+
+        `pieces` are the inputs over the padded tile. `uploaded` may hold them on the device too; it is emptied.
+        """
+        job, tile = part.job.holding(part.tile.padded, pieces), part.tile
+        estimate = part.estimate or job.settle(self.backend)
+        needs = job.needs(estimate)
+        cost = 4 * needs.memory
+        least = min(tiles.smallest(job.shape, needs), tiles.size(tile.padded))
+        while True:
+            limit = max(int(min(self.room / cost, tiles.size(tile.padded))), least)
+            try:
+                if limit == tiles.size(tile.padded):
+                    return self._at_once(job.holding(tile.padded, uploaded or pieces), estimate, tile, report)
+                (uploaded or {}).clear()
+                edges = tiles.plan(job.shape, needs, limit, tile.core)
+                return self._in_turn(job, estimate, tile, tiles.tiles_of(edges, job.shape, needs), report)
+            except MemoryError as error:  # CuPy's is one too
+                if limit == least:
+                    what = "the whole volume at once" if needs.whole_volume else f"tiles of {least:,} samples or more"
+                    raise MemoryError(f"{job.method.name} needs {what}, and memory ran out: {error}") from None
+                self.room = limit * cost / 2
+            finally:
+                wait_for(self.backend)
+                (uploaded or {}).clear()
+
+    def _at_once(self, job: Job, estimate: Estimate, tile: Tile, report: Report | None) -> Results:
+        inside = (..., *tiles.within(tile.core, tile.padded))
+        with self.backend.activated():
+            results = job.compute(self.backend, estimate, tile.padded, report)
+            return tuple(self.backend.xp.ascontiguousarray(result[inside]) for result in results)
+
+    def _in_turn(self, job: Job, estimate: Estimate, whole: Tile, parts: list[Tile], report: Report | None) -> Results:
+        gathered = Gathered(whole.core)
+        for number, tile in enumerate(parts):
+            results = self._at_once(job, estimate, tile, _share(report, number, len(parts)))
+            gathered.put(tile.core, tuple(map(self.backend.to_host, results)))
+            del results
+        return gathered.arrays
+
+
+class Gathered:
+    """The outputs over a box, put together on the host."""
+
+    def __init__(self, box: tiles.Box) -> None:
+        self.box = box
+        self.arrays: Results = ()
+
+    def put(self, core: tiles.Box, results: Results) -> None:
+        shape = tiles.extent(self.box)
+        self.arrays = self.arrays or tuple(np.empty(r.shape[: -len(shape)] + shape, r.dtype) for r in results)
+        for array, result in zip(self.arrays, results, strict=True):
+            array[(..., *tiles.within(core, self.box))] = result
+
+
+def stream(
+    parts: Iterable[Part],
+    count: int,
+    computer: Computer,
+    store: Callable[[Part, Results], None],
+    report: Report | None = None,
+) -> None:
+    """Compute `count` parts in this thread. One other thread reads ahead, and one hands the results to `store`."""
+    inward, outward = Lane(computer.backend), Lane(computer.backend)
+    remaining = iter(parts)
+
+    def read() -> tuple[Part, dict[str, Any], dict[str, Any]] | None:
+        if (part := next(remaining, None)) is None:
+            return None
+        pieces, uploaded = part.job.pieces(part.tile.padded), {}
+        with suppress(MemoryError):  # the computer then takes smaller tiles from the host
+            uploaded = {name: inward.upload(piece) for name, piece in pieces.items()}
+        return part, pieces, uploaded
+
+    def write(part: Part, results: Results) -> None:
+        store(part, tuple(map(outward.download, results)))
+
+    wait_for(computer.backend)
+    with ThreadPoolExecutor(1, "gpufilt-read") as reader, ThreadPoolExecutor(1, "gpufilt-write") as writer:
+        reading = reader.submit(read)
+        writing: Future[None] | None = None
+        for number in range(count):
+            ready = reading.result()
+            assert ready is not None
+            reading = reader.submit(read)
+            results = computer(*ready, _share(report, number, count))
+            if writing:
+                writing.result()
+            writing = writer.submit(write, ready[0], results)
+            del ready, results
+        if writing:
+            writing.result()
+
+
+def _share(report: Report | None, number: int, count: int) -> Report | None:
+    return None if report is None else lambda fraction: report((number + fraction) / count)
