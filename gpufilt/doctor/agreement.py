@@ -68,8 +68,20 @@ class Comparison:
             if written.any():  # not an input, nor scratch memory that the reference has no use for
                 found = self.backend.to_host(array)
                 written |= _changed(before[name], found)
+                if found.dtype.kind == "f" and found.shape[1:] == run.shape:
+                    found = _turned(found, expected[name], written)
                 worst = min(worst, decibels(expected[name][written], found[written], _TIES))
         self.kernels[run.kernel] = worst
+
+
+def _turned(found: NDArray[Any], expected: NDArray[Any], written: NDArray[np.bool_]) -> NDArray[Any]:
+    """A field of vectors, each pointing the way of the expected one.
+
+    An eigenvector's sign is arbitrary. Where a sign does matter, the filter's result shows it.
+    """
+    with np.errstate(all="ignore"):
+        opposed = np.where(written, found.astype(float) * expected, 0).sum(axis=0) < 0
+    return np.where(opposed, -found, found)
 
 
 def _changed(before: NDArray[Any], after: NDArray[Any]) -> NDArray[np.bool_]:
