@@ -11,9 +11,14 @@ from benchmarks.report import Report
 from benchmarks.timing import timed
 from gpufilt.io import read, write
 
-# The 15 MB cubes have every header scanned; the others are large enough to be opened from a sample.
+# The smallest cubes have every header scanned; the others are large enough to be opened from a sample.
 CASES = [("IBM", 1, (100, 200, 1000)), ("IEEE", 5, (100, 200, 1000)), ("int16", 3, (100, 200, 1000))]
-CASES += [("IBM", 1, (64, 180, 268)), ("IEEE", 5, (64, 180, 268)), ("IEEE", 5, (60, 100, 1500))]
+CASES += [
+    ("IEEE", 5, (60, 100, 1500)),
+    ("IEEE", 5, (64, 180, 268)),
+    ("IBM", 1, (32, 180, 268)),
+    ("IEEE", 5, (32, 180, 268)),
+]
 
 
 def run(report: Report) -> None:

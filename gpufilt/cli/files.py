@@ -155,13 +155,13 @@ def _summary(volume: Volume, facts: dict[str, Any]) -> Iterator[tuple[str, str]]
     missing = ", with any dead ones" if facts["missing_traces"] is None else missing
     yield "traces", f"{facts['traces']}{missing}"
     if places := header.get("line_number_bytes") or header.get("gather_bytes"):
-        yield "numbered by", f"trace header bytes {' and '.join(map(str, places))}"
+        yield "numbered by", f"trace header byte{'s' * (len(places) > 1)} {' and '.join(map(str, places))}"
     if volume.spacing:
         unit = volume.placement.unit if volume.placement else volume.axes[0].standard().unit
         yield "spacing", f"{' x '.join(f'{step:.4g}' for step in volume.spacing)} {unit}".strip()
     if volume.azimuths:
         pairs = zip(volume.axes, volume.azimuths, strict=False)
-        towards = ", ".join(f"{axis.name}s rise towards {angle:.1f}" for axis, angle in pairs)
+        towards = ", ".join(f"{axis.name} numbers rise towards {angle:.1f}" for axis, angle in pairs)
         yield "orientation", f"{towards} degrees from north"
     if record := facts["provenance"]:
         yield "made by", f"gpufilt {record['version']}, {json.dumps(record['parameters'])}"

@@ -100,9 +100,9 @@ class Axis:
         return replace(self, size=size, start=self.start * scale, step=self.step * scale / factor)
 
 
-def counting_axes(shape: tuple[int, ...]) -> tuple[Axis, ...]:
+def counting_axes(shape: tuple[int, ...], gathers: bool = False) -> tuple[Axis, ...]:
     """The axes of a bare array: lines count from 1 and samples from 0."""
-    names = ("inline", "crossline") if len(shape) == 3 else ("trace",)
+    names = ("trace",) if len(shape) == 2 else ("gather", "trace") if gathers else ("inline", "crossline")
     lateral = (Axis(name, size, 1, known=False) for name, size in zip(names, shape, strict=False))
     return (*lateral, Axis("time", shape[-1], known=False))
 

@@ -10,14 +10,14 @@ from .geometry import Geometry
 from .headers import Field
 from .records import InputFile, Records
 
-_SAMPLE = 400  # traces
+_SAMPLE = 150  # traces
 
 
 def sample_headers(file: InputFile, records: Records, geometry: Geometry) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """(grid positions, numbers, headers) of some live traces from all over the grid, in order."""
     index = geometry.index
     cells = int(np.prod(index.shape))
-    count = _SAMPLE * (1 if index.table is None else 50)
+    count = _SAMPLE * (1 if index.table is None else 100)
     if cells <= count:
         flat = np.arange(cells)
     else:  # steps of the golden ratio never fall in step with the lines

@@ -74,7 +74,7 @@ def open_volume(path: Path, options: ReadOptions, format: str = "rsf") -> Volume
     ]
     named = (
         replace(axis, name=_name(axis.name) or plain.name)
-        for axis, plain in zip((*lateral, vertical), counting_axes(kept), strict=True)
+        for axis, plain in zip((*lateral, vertical), counting_axes(kept, gathers), strict=True)
     )
     return Volume(
         source,

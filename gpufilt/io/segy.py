@@ -127,7 +127,7 @@ def open_volume(path: Path, options: ReadOptions) -> Volume:
 def decode_text(block: bytes) -> str:
     """A textual header, EBCDIC or ASCII, with spaces for what cannot be printed."""
     readings = (block.decode("latin-1"), block.decode("cp037"))
-    text = max(readings, key=lambda text: len(re.findall(r"[A-Za-z0-9 ]", text)))
+    text = max(readings, key=lambda text: -len(re.sub(r"[A-Za-z0-9 ]+", "", text)))
     return re.sub(r"[^ -~]", " ", text)
 
 

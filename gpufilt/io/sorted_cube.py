@@ -17,7 +17,7 @@ from .options import ReadOptions
 from .records import InputFile, Records
 from .sources import TraceIndex
 
-SMALLEST = 1 << 24  # bytes: a smaller file is scanned in a moment
+SMALLEST = 1 << 23  # bytes: a smaller file is scanned in a moment
 _HEADS = (1 << 9, 1 << 11, 1 << 14)  # traces in which to look for two lines
 _PROBES = 1000
 

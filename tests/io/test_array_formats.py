@@ -179,3 +179,20 @@ def test_we_open_xarrays_zarr(tmp_path):
     volume = read(tmp_path / "a.zarr", variable="b")
     assert (list(volume.inlines), volume.interval) == ([10, 12, 14], 4)
     np.testing.assert_array_equal(volume[1:], data[::-1][1:])
+
+
+def test_segyio_opens_our_su(tmp_path):
+    segyio = pytest.importorskip("segyio")
+    write(tmp_path / "b.su", read(survey(tmp_path / "a.sgy", CUBE, order="<", fields={(115, 2): 0})))
+    with segyio.su.open(str(tmp_path / "b.su"), endian="big") as file:
+        assert list(file.ilines) == [100, 102, 104]
+        np.testing.assert_array_equal(file.trace.raw[:], CUBE.reshape(12, 5))
+
+
+def test_labelled_axes_keep_their_meaning(tmp_path):
+    keys = b"n1=5 n2=4 o2=10 d2=25 label2=Inline n3=3 o3=7 d3=1 label3=Crossline data_format=native_float in=stdin"
+    (tmp_path / "a.rsf").write_bytes(keys + END + CUBE.tobytes())
+    volume = read(tmp_path / "a.rsf")
+    assert list(volume.inlines) == [10, 35, 60, 85]
+    np.testing.assert_array_equal(volume.part(inlines=(35, 60)).data, CUBE[:, 1:3])
+    assert list(volume.refined(2).inlines[:3]) == [10, 22.5, 35]
