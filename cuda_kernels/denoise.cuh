@@ -41,13 +41,22 @@ GF_KERNEL void join_windows(const Site& at, const float* windows, const float* t
 }
 
 // The grid of a spectrum is (wavenumbers, frequencies, 2 * windows): real and imaginary parts take turns along the last.
-GF_INLINE real squared_modulus(const Site& at, const float* spectrum) {
-    const real other = select((at.time() & 1) != 0, at.load(spectrum, 0, 0, -1), at.load(spectrum, 0, 0, 1));
-    return square(at.load(spectrum)) + square(other);
+GF_INLINE real other_part(const Site& at, const float* spectrum) {
+    return at.trace(spectrum).at(at.time() ^ 1);
 }
 
-GF_KERNEL void power_over_noise(const Site& at, const float* spectrum, const float* colour, float* power) {
-    at.store(power, squared_modulus(at, spectrum) / colour[at.j]);
+// The grid is (wavenumbers, 1, 2 * windows), and a site runs through the frequencies.
+GF_KERNEL void window_powers(const Site& at, const float* layered, const float* rest, const float* colour, float* rest_power,
+                             float* log_sums, int frequencies) {
+    real sum = 0.0f;
+    for (int f = 0; f < frequencies; ++f) {
+        const Site here = {at.i, f, at.k, at.ni, frequencies, at.nk};
+        const real r = here.load(rest), other = other_part(here, rest), scale = 1.0f / colour[f];
+        here.store(rest_power, (square(r) + square(other)) * scale);
+        const real power = square(r + here.load(layered)) + square(other + other_part(here, layered));
+        sum += colour[f] * log(power * scale + 1e-24f);
+    }
+    at.store(log_sums, sum);
 }
 
 GF_KERNEL void wiener_blend(const Site& at, const float* layered, float* rest, const float* rest_power, const float* colour,
@@ -66,7 +75,7 @@ GF_KERNEL void wiener_blend(const Site& at, const float* layered, float* rest, c
     }
     const real noise = max(read(variance + at.k, count), real(1e-24f));
     const real rough = clamp((read(roughness + at.k, count) - 0.3f) * (1.0f / 0.45f), 0.0f, 1.0f);
-    const real signal = squared_modulus(at, layered) / colour[at.j];
+    const real signal = (square(at.load(layered)) + square(other_part(at, layered))) / colour[at.j];
     const real trust = 0.75f * rough, from_data = trust * signal / (signal + 0.6f * noise);
     const real keep = (1.0f - trust) * signal / (signal + 0.1f * noise) + from_data;
     const real leak = max(1.0f - 27.0f * (3.0f - 1.75f * rough) * noise / max(rest_sum, real(1e-30f)), real(0.0f));

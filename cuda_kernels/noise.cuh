@@ -34,8 +34,8 @@ GF_KERNEL void mend_samples(const Site& at, const float* u, const float* slopes,
                             const float* leeway, const float* burst, float* out, float caution, int axes) {
     const Neighbours near(at, u, slopes, live, 1, axes);
     const real value = at.load(u), deviation = sqrt(at.load(variance)), allowed = at.load(leeway);
-    const real spike = near.distance(value) / (caution * max(4.5f * deviation, allowed));
-    const real noisy_trace = at.load(burst) / max(2.0f * deviation, allowed);
+    const real spike = near.distance(value) / max(caution * max(4.5f * deviation, allowed), 6.0f * at.load(burst));
+    const real noisy_trace = select(near.count > 1.0f, at.load(burst) / max(2.0f * deviation, allowed), real(0.0f));
     real share = clamp(4.0f * max(spike, noisy_trace) - 3.0f, 0.0f, 1.0f);
     if (live) share = select(at.load(live), share, real(1.0f));
     share = select(near.count > 0.0f, share, real(0.0f));

@@ -90,11 +90,12 @@ GF_KERNEL void slope_terms(const Site& at, const float* u, const float* slope, c
         real a[5], b[5];
         shift.read<1>(at.trace(u, link.di, link.dj), at.time() - 2, a);
         shift.read<-1>(at.trace(u), at.time() - 2, b);
-        const real rate = (a[3] + b[3] - a[1] - b[1]) * (1.0f / 3) - (a[4] + b[4] - a[0] - b[0]) * (1.0f / 24);
-        real weighted = select(recorded(at, 0.5f * p) && recorded(at, -0.5f * p), rate, real(0.0f));
-        if (openness) weighted *= at.load(openness);
-        below = weighted * rate;
-        above = below * p - weighted * (a[2] - b[2]);
+        const real rate_a = (a[3] - a[1]) * (1.0f / 3) - (a[4] - a[0]) * (1.0f / 24);
+        const real rate_b = (b[3] - b[1]) * (1.0f / 3) - (b[4] - b[0]) * (1.0f / 24);
+        real weight = select(recorded(at, 0.5f * p) && recorded(at, -0.5f * p), real(1.0f), real(0.0f));
+        if (openness) weight *= at.load(openness);
+        below = weight * (square(rate_a + rate_b) + 0.5f * square(rate_a - rate_b));
+        above = below * p - weight * (rate_a + rate_b) * (a[2] - b[2]);
     }
     at.store(numerator, above);
     at.store(denominator, below);
@@ -113,7 +114,9 @@ struct Neighbours {
             const Link link(n / 2, axes);
             const int back = n % 2, reach = back ? -lag : lag, di = reach * link.di, dj = reach * link.dj;
             if (!at.inside(di, dj)) continue;
-            const real shift = (float)reach * at.load(at.component(slopes, n / 2), -back * link.di, -back * link.dj);
+            real shift = 0.0f;
+            for (int m = min(reach, 0); m < max(reach, 0); ++m) shift += at.load(at.component(slopes, n / 2), m * link.di, m * link.dj);
+            if (back) shift = -shift;
             const real value = Shift(shift).read<1>(at.trace(u, di, dj), at.time());
             mask known = recorded(at, shift);
             if (live) known = known && at.load(live, di, dj);

@@ -35,6 +35,7 @@ from gpufilt.structure.noise import SEGMENT, SPIKY, local_noise, noise_spectra
 from gpufilt.structure.steering import live_links
 
 _SAMPLE_BLOCK = {2: (128, 256), 3: (28, 28, 64)}
+_GUIDED = 0.35  # of the data's noise: a cleaner guide shows breaks that the data alone could not
 _FADE = 8  # samples, inside each end of a time window
 
 
@@ -113,7 +114,7 @@ class Denoise(Method):
         layered, rough = layered_estimate(backend, mended, structure, snr), roughness(backend, structure)
         del structure
         block.report(0.6)
-        result = wiener_estimate(backend, mended, layered, variance, rough, survey.colour)
+        result = wiener_estimate(backend, mended, layered, variance, rough, survey.colour, self.strength)
         if shares:
             result -= block.data
             for share in shares:
@@ -206,7 +207,9 @@ def _guided_structure(block: Block, variance: Array, survey: _Survey, guide: _Su
     signal = max(survey.signal_level, 0.1 * survey.noise_level)
     gain = min(guide.signal_level / block.units["guide"] / (signal / block.unit), 1e6)
     noise *= np.float32(matched_variance(guide.colour, guide.snr))
-    backend.xp.maximum(noise, variance * np.float32(gain**2 * matched_variance(survey.colour, survey.snr)), out=noise)
+    backend.xp.maximum(
+        noise, variance * np.float32(_GUIDED * gain**2 * matched_variance(survey.colour, survey.snr)), out=noise
+    )
     structure = find_structure(backend, mended, _usable_links(backend, live), noise, guide.snr)
     if (links := _usable_links(backend, block.live)) is not None:
         structure.openness[...] *= links
@@ -263,7 +266,7 @@ def denoise(
     Notes
     -----
     Coherent noise looks like signal and mostly stays: multiples, ground roll, migration swings and periodic
-    acquisition footprint. Layers are followed up to slopes of 4 samples per trace.
+    acquisition footprint. Layers are followed until they alias, at about half a period per trace.
 
     Examples
     --------

@@ -26,11 +26,18 @@ from gpufilt.structure.noise import SEGMENT, SILENCE, taper
 
 WINDOW = {2: (1, 32, SEGMENT), 3: (16, 16, SEGMENT)}  # powers of two; windows overlap by half
 ALIGNMENT = 16  # tiles that start at multiples of this have the whole volume's windows
+_CEILING = 1.25  # times the geometric mean of a window's spectrum, which needs no slopes: the noise is no louder
 Shape = tuple[int, ...]
 
 
 def wiener_estimate(
-    backend: Backend, u: Array, layered: Array, variance: Array, roughness: Array, colour: NDArray[np.float64]
+    backend: Backend,
+    u: Array,
+    layered: Array,
+    variance: Array,
+    roughness: Array,
+    colour: NDArray[np.float64],
+    strength: float,
 ) -> Array:
     """Blend the data `u` with their `layered` estimate. The noise's spectrum is `variance` times `colour`."""
     xp, fft = backend.xp, backend.fft
@@ -56,11 +63,13 @@ def wiener_estimate(
         first, second = (spectrum.view(np.float32).reshape(len(windows), len(colour), -1) for spectrum in spectra)
 
         centres = [range(w.start * h, w.stop * h, h) for w, h in zip(chunk, hops, strict=True)]
-        local = [xp.repeat(_block(backend, field, centres).ravel(), 2) for field in (variance, roughness)]
-        rest_power = backend.empty(second.shape)
-        backend.run(_power_over_noise, second.shape, second, power, rest_power)
+        noise, rough = (xp.repeat(_block(backend, field, centres).ravel(), 2) for field in (variance, roughness))
+        rest_power, log_sums = backend.empty(second.shape), backend.empty((len(second), 1, len(noise)))
+        backend.run(_window_powers, log_sums.shape, first, second, power, rest_power, log_sums, len(colour))
+        floor = xp.exp(log_sums.mean(axis=(0, 1)) / np.float32(np.sum(colour) * np.sum(tapers**2)))
+        noise = xp.minimum(noise, floor * np.float32(_CEILING * math.exp(np.euler_gamma) * strength**2))
         log_size_j = size[1].bit_length() - 1
-        backend.run(_wiener_blend, second.shape, first, second, rest_power, power, *local, size[0], log_size_j)
+        backend.run(_wiener_blend, second.shape, first, second, rest_power, power, noise, rough, size[0], log_size_j)
 
         windows = backend.asarray(fft.irfftn(spectra[1], size, axes=(0, 1, 2), overwrite_x=True))
         joined = backend.empty((*base.shape[:2], grid[2]))
@@ -98,6 +107,10 @@ def _tables(shape: Shape, size: Shape) -> tuple[NDArray[np.intp], NDArray[np.int
     return np.ravel_multi_index(origins, shape).ravel(), np.ravel_multi_index(places, shape).ravel()
 
 
+def _power(spectrum: Array) -> Array:
+    return np.repeat(abs(spectrum.view(np.complex64)) ** 2, 2, axis=-1)
+
+
 @kernel("denoise.cuh")
 def _cut_windows(block: Array, origins: Array, places: Array, taper: Array, windows: Array) -> None:
     windows[...] = (taper.reshape(-1, 1) * block.ravel()[places[:, None] + origins]).reshape(windows.shape)
@@ -113,8 +126,11 @@ def _join_windows(windows: Array, taper: Array, out: Array, size_i: int, size_j:
 
 
 @kernel("denoise.cuh")
-def _power_over_noise(spectrum: Array, colour: Array, power: Array) -> None:
-    power[...] = np.repeat(abs(spectrum.view(np.complex64)) ** 2, 2, axis=-1) / colour[:, None]
+def _window_powers(
+    layered: Array, rest: Array, colour: Array, rest_power: Array, log_sums: Array, frequencies: int
+) -> None:
+    rest_power[...] = _power(rest) / colour[:, None]
+    log_sums[:, 0] = colour @ np.log(_power(layered + rest) / colour[:, None] + SILENCE)
 
 
 @kernel("denoise.cuh")
@@ -136,7 +152,7 @@ def _wiener_blend(
         power = power + np.roll(power, 1, axis) + np.roll(power, -1, axis)
     noise = np.maximum(variance, SILENCE)
     rough = np.clip((roughness - 0.3) / 0.45, 0, 1)  # noise alone closes the links by 0.3
-    signal = np.repeat(abs(layered.view(np.complex64)) ** 2, 2, axis=-1) / colour[:, None]
+    signal = _power(layered) / colour[:, None]
     trust = 0.75 * rough
     from_data = trust * signal / (signal + 0.6 * noise)
     keep = (1 - trust) * signal / (signal + 0.1 * noise) + from_data

@@ -1,7 +1,7 @@
 """The noise in seismic data: its local level, its spectrum and its spikes.
 
 Noise is what a sample's neighbours along its layer cannot predict. The misfit of that prediction also holds faults and
-spikes, but these are sparse, so geometric means and medians of it see the noise alone. Amplitudes must be about 1, and
+spikes, but these are sparse, so geometric means and low quantiles of it see the noise alone. Amplitudes must be about 1, and
 missing samples finite.
 """
 
@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ SEGMENT = 32  # samples in a window of the spectra, which so have 17 frequencies
 SILENCE = 1e-24  # the variance where nothing can be measured
 SPIKY = 1e-3  # from this share of spikes on, the data count as spiky; rough geology alone gives less
 _LEVEL_WINDOW = {2: (12.0, 10.0), 3: (4.0, 8.0)}  # traces, samples: enough for the level to be good to about 5%
-_MOST_SEGMENTS = 8192  # of one block: their median is good to 2%
+_MOST_SEGMENTS = 8192  # of one block: their lower quartile is good to 2%
 
 
 class Noise(NamedTuple):
@@ -50,7 +51,8 @@ def local_noise(backend: Backend, u: Array, live: Array = None, *, spiky: bool =
     The variance is the local geometric mean of the squared misfit, times 2 exp(Euler's constant), which makes it right
     for Gaussian noise. A spike lies outside the range of its neighbours by more than 4.5 standard deviations (9 unless
     the data are `spiky`), and a noisy stretch of a trace by 2 on average. Both must also exceed a leeway for the
-    neighbours' own disagreement and amplitude, so that neither faults nor strong reflectors are mended.
+    neighbours' own disagreement and amplitude, so that neither faults nor strong reflectors are mended, and a spike
+    must be brief.
     """
     axes = u.ndim - 1
     slopes = link_slopes(backend, u, live_links(backend, live))
@@ -70,7 +72,7 @@ def local_noise(backend: Backend, u: Array, live: Array = None, *, spiky: bool =
 def noise_spectra(backend: Backend, blocks: Iterable[tuple[Array, Array]]) -> Spectra:
     """Measure the noise of a survey on its `blocks`, each with its live samples or None.
 
-    The noise's spectrum is the median spectrum of the fourth difference along the layers, which sees the floor of noise
+    The noise's spectrum is that of the fourth difference along the layers, which sees the floor of noise
     that differs from trace to trace. Migration and trace mixing leave no such floor, so the spectrum is at least half
     that of the misfit two traces away.
     """
@@ -79,9 +81,7 @@ def noise_spectra(backend: Backend, blocks: Iterable[tuple[Array, Array]]) -> Sp
     if not any(len(part[0]) for part in parts):
         return Spectra(np.ones(frequencies), np.ones(frequencies), 0.0, 0.0, 1.0, 0.0)
     data, coherent, sharp, far, variance, spikes = (np.concatenate(field) for field in zip(*parts, strict=True))
-    # The median of an exponential distribution is ln 2, and that of a real coefficient's chi-squared is 0.455.
-    medians = np.r_[0.4549, np.full(frequencies - 2, math.log(2)), 0.4549]
-    floor, wide = (np.median(power / variance[:, None], axis=0) / medians + 1e-9 for power in (sharp, far))
+    floor, wide = _gaussian_power(sharp / variance[:, None], 0.25), _gaussian_power(far / variance[:, None], 0.1)
     colour = np.maximum(floor, wide / 2)
     colour = np.maximum(colour, 1e-6 * colour.max())
     noise = colour * variance.mean()
@@ -104,6 +104,14 @@ def band_mean(spectrum: NDArray[np.float64]) -> float:
 def taper(size: int) -> NDArray[np.float64]:
     """The sine window: its squares add up to 1 where windows overlap by half."""
     return np.sin(np.pi * (np.arange(size) + 0.5) / size)
+
+
+def _gaussian_power(powers: NDArray[np.float64], fraction: float) -> NDArray[np.float64]:
+    """The mean spectrum of Gaussian noise, from a low quantile of `powers`: it holds if most segments cross a fault."""
+    expected = np.full(powers.shape[1], -math.log(1 - fraction))  # of an exponential distribution
+    expected[[0, -1]] = NormalDist().inv_cdf((1 + fraction) / 2) ** 2  # real coefficients give chi-squared
+    spectrum: NDArray[np.float64] = np.quantile(powers, fraction, axis=0) / expected + 1e-9
+    return spectrum
 
 
 def _segments(backend: Backend, u: Array, live: Array) -> tuple[NDArray[Any], ...]:
@@ -175,8 +183,10 @@ def _mend_samples(
     axes: int,
 ) -> None:
     mean, count, low, high = neighbours(u, slopes, live, 1)
-    spike = _distance(u, count, low, high) / (caution * np.maximum(4.5 * np.sqrt(variance), leeway))
-    noisy_trace = burst / np.maximum(2 * np.sqrt(variance), leeway)
+    spike = _distance(u, count, low, high) / np.maximum(
+        caution * np.maximum(4.5 * np.sqrt(variance), leeway), 6 * burst
+    )
+    noisy_trace = (count > 1) * burst / np.maximum(2 * np.sqrt(variance), leeway)
     share = np.clip(4 * np.maximum(spike, noisy_trace) - 3, 0, 1)  # a ramp, so that rounding cannot flip a sample
     share = (count > 0) * (share if live is None else np.where(live, share, 1))
     out[...] = (1 - share) * u + share * mean

@@ -16,8 +16,9 @@ import numpy as np
 from gpufilt.backends import Array, Backend, kernel
 from gpufilt.structure.smoothing import gaussian
 
-STEEPEST = 4.0  # samples per trace
+STEEPEST = 8.0  # samples per trace
 SLOPE_WINDOW = (1.75, 15.0)  # traces, samples: slopes change more slowly down a trace than across a fold
+_APPROACH = ((0.5, 3.0), (0.5, 1.5), (0.6, 0.7))  # the smoothing before each step from flat layers: traces, samples
 STEP = 0.4  # over the number of lateral axes; 0.5 is the limit of stability
 
 
@@ -40,9 +41,8 @@ def live_links(backend: Backend, live: Array) -> Array:
 def link_slopes(backend: Backend, u: Array, openness: Array = None) -> Array:
     """The slopes of the links, starting from flat layers and the lower frequencies, which do not alias."""
     slopes = backend.zeros((u.ndim - 1, *u.shape))
-    smooth = gaussian(backend, u, scales(u.ndim, 0.7, 0.8))
-    for _ in range(2):
-        refine_slopes(backend, smooth, slopes, openness)
+    for sigma in _APPROACH:
+        refine_slopes(backend, gaussian(backend, u, scales(u.ndim, *sigma)), slopes, openness)
     return slopes
 
 
@@ -101,7 +101,8 @@ def neighbours(u: Array, slopes: Array, live: Array, lag: int) -> tuple[Array, A
     """On the host: the mean, number, least and greatest of the live values `lag` traces away on each sample's layer."""
     values, known = [], []
     for axis, slope in enumerate(slopes):
-        for reach, shift in ((lag, lag * slope), (-lag, -lag * np.roll(slope, 1, axis))):
+        for reach in (lag, -lag):
+            shift = reach // lag * sum(np.roll(slope, -m, axis) for m in range(min(reach, 0), max(reach, 0)))
             values.append(shifted(np.roll(u, -reach, axis), shift))
             usable = _inside(u, axis, reach) & _recorded(shift)
             known.append(usable if live is None else usable & np.roll(live, -reach, axis))
@@ -148,11 +149,12 @@ def _slope_terms(
     u: Array, slope: Array, openness: Array, numerator: Array, denominator: Array, axis: int, axes: int
 ) -> None:
     following = np.roll(u, -1, axis)
-    mean = {k: (shifted(following, slope / 2, k) + shifted(u, -slope / 2, k)) / 2 for k in (-2, -1, 1, 2)}
-    rate = (8 * (mean[1] - mean[-1]) - (mean[2] - mean[-2])) / 12  # dr/dp
-    weighted = rate * _usable(u, slope, axis) * (1 if openness is None else openness)
-    denominator[...] = weighted * rate
-    numerator[...] = denominator * slope - weighted * (shifted(following, slope / 2) - shifted(u, -slope / 2))
+    a, b = ([shifted(v, shift, k) for k in range(-2, 3)] for v, shift in ((following, slope / 2), (u, -slope / 2)))
+    rate_a, rate_b = ((8 * (v[3] - v[1]) - (v[4] - v[0])) / 24 for v in (a, b))  # their sum is dr/dp
+    weight = _usable(u, slope, axis) * (np.float32(1) if openness is None else openness)
+    # The second term keeps the step from overshooting where the traces are nearly half a period apart.
+    denominator[...] = weight * ((rate_a + rate_b) ** 2 + (rate_a - rate_b) ** 2 / 2)
+    numerator[...] = denominator * slope - weight * (rate_a + rate_b) * (a[2] - b[2])
 
 
 @kernel("steering.cuh")

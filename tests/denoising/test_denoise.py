@@ -65,7 +65,7 @@ def test_fading_signal_in_steady_noise():
 
 
 @pytest.mark.parametrize("shape", [SECTION, VOLUME])
-@pytest.mark.parametrize("fold", [0.5])
+@pytest.mark.parametrize("fold", [0.5, 2])
 def test_clean_data_come_back(shape, fold):
     truth = faulted(shape, 28, fold=fold, faults=2).clean
     assert snr(truth, gf.denoise(truth)) > 30
@@ -78,8 +78,15 @@ def test_steep_layers_are_followed(slope):
     assert snr(wave, gf.denoise(noisy(wave, 5))) > 18
 
 
+def test_densely_faulted_clean_data_come_back():
+    for shape in ((64, 64), (128, 128), (48, 48, 64)):
+        truth = faulted(shape, 3, fold=1, faults=4).clean
+        assert snr(truth, gf.denoise(truth)) > 30
+
+
 def test_crossing_events_both_stay():
     waves = plane_wave((96, 128), 1, 0.1) + plane_wave((96, 128), -0.5, 0.13)
+    assert snr(waves, gf.denoise(waves)) > 24
     assert snr(waves, gf.denoise(noisy(waves, 10))) > 13
 
 
@@ -138,6 +145,22 @@ def test_mask_and_window_limit_the_change(section):
     np.testing.assert_array_equal(np.delete(part, np.s_[30:90], -1), np.delete(data, np.s_[30:90], -1))
     np.testing.assert_allclose(part[:, 38:82], full[:, 38:82], atol=1e-5)
     np.testing.assert_allclose(gf.denoise(data, window=(0, 999)), full, atol=1e-5)
+
+
+def test_a_cleaner_guide_helps_whatever_its_scale_and_sign(clean):
+    data, guide = noisy(clean, -3), noisy(clean, 10, seed=5)
+    guided = gf.denoise(data, guide=guide)
+    assert snr(clean, guided) > snr(clean, gf.denoise(data)) + 0.5
+    assert snr(guided, gf.denoise(data, guide=-3e7 * guide)) > 70
+    assert snr(gf.denoise(data), gf.denoise(data, guide=data)) > 70
+
+
+def test_vintages_keep_their_difference(section):
+    anomaly = np.zeros_like(section)
+    anomaly[60:100] = section[60:100] * np.exp(-(((np.arange(128) - 64) / 12) ** 2))
+    base, monitor = noisy(section, 10, seed=1), noisy(section + anomaly, 10, seed=2)
+    change = gf.denoise(monitor, guide=base + monitor) - gf.denoise(base, guide=base + monitor)
+    assert np.sum(change * anomaly) / np.sum(anomaly**2) == pytest.approx(1, abs=0.1)
 
 
 @pytest.mark.parametrize("kind", ["white", "band", "spiky"])
