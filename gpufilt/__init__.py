@@ -11,6 +11,16 @@ from gpufilt.denoising import denoise
 from gpufilt.diffusion import ced, eced, eed, implicit_smoothing, linear_diffusion, multiscale_diffusion, perona_malik
 from gpufilt.engine import Estimate, estimate
 from gpufilt.io import Volume, read, write
+from gpufilt.prediction import (
+    convert_slopes,
+    local_similarity,
+    orthogonalize,
+    plane_wave_filter,
+    similarity_stack,
+    slopes,
+    smooth_divide,
+    triangle_smooth,
+)
 from gpufilt.structure import eigensystem, structure_tensor
 
 __all__ = [
@@ -19,6 +29,7 @@ __all__ = [
     "Estimate",
     "Volume",
     "ced",
+    "convert_slopes",
     "denoise",
     "eced",
     "eed",
@@ -26,11 +37,18 @@ __all__ = [
     "estimate",
     "implicit_smoothing",
     "linear_diffusion",
+    "local_similarity",
     "multiscale_diffusion",
+    "orthogonalize",
     "perona_malik",
+    "plane_wave_filter",
     "plot",
     "read",
+    "similarity_stack",
+    "slopes",
+    "smooth_divide",
     "structure_tensor",
     "synthetic",
+    "triangle_smooth",
     "write",
 ]

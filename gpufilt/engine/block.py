@@ -91,7 +91,7 @@ def _without_missing(
 ) -> tuple[Array, Array, float]:
     """The values with zeros for missing samples, the live samples or None, and the largest magnitude."""
     xp, live = backend.xp, None
-    masked = mask is not None and (is_data or declared.unit == "data")
+    masked = mask is not None and (is_data or declared.mutes or declared.unit == "data")
     if values.dtype.kind != "f" or values.dtype.itemsize < 4:
         values = backend.asarray(values)
     if masked and not bool(mask.all()):

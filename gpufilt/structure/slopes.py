@@ -57,20 +57,27 @@ def sample_blocks(samples: Samples) -> list[Block]:
 def settle_window(samples: Samples, blocks: Sequence[Block]) -> Numbers:
     """The window for slopes on data like these blocks.
 
-    "stretch" is how many times more finely the data is sampled in time than it needs to be. "noise" is the median
-    ratio of the tensor's lesser eigenvalues to its largest, and "radius" follows from the two.
+    "noise" is the median ratio of the tensor's lesser eigenvalues to its largest. "radius" follows from it and from
+    the `time_stretch`.
     """
-    stretch = float(np.clip(round(2 * _FREQUENCY / _dominant_frequency(blocks)) / 2, 1, 4))
-
-    def radii(lateral: int) -> list[int]:
-        return [lateral] * (samples.ndim - 1) + [round(_TALL * lateral * stretch)]
-
+    stretch = time_stretch(blocks)
     ratios = []
     for block in blocks:
-        grid = CoarseGrid(block.backend, block.data.shape, radii(_LEAST))
+        grid = CoarseGrid(block.backend, block.data.shape, window_radius(samples.ndim, 0, stretch))
         ratios.append(grid.refine(_coarse_slopes(block, grid, stretch)[1]))
     noise = samples.quantile(blocks, ratios)
-    return {"stretch": stretch, "noise": noise, "radius": radii(min(int(_LEAST + _PER_NOISE * noise), _MOST))}
+    return {"stretch": stretch, "noise": noise, "radius": window_radius(samples.ndim, noise, stretch)}
+
+
+def window_radius(ndim: int, noise: float, stretch: float, scale: float = 1) -> list[int]:
+    """`scale` times the radius on each axis that suits this level of noise."""
+    lateral = int(scale * min(_LEAST + _PER_NOISE * noise, _MOST))
+    return [lateral] * (ndim - 1) + [round(_TALL * lateral * stretch)]
+
+
+def time_stretch(blocks: Sequence[Block]) -> float:
+    """How many times longer than in common seismic data a period is, in samples: from 1 to 4."""
+    return float(np.clip(round(2 * _FREQUENCY / _dominant_frequency(blocks)) / 2, 1, 4))
 
 
 def _dominant_frequency(blocks: Sequence[Block]) -> float:
