@@ -1,0 +1,134 @@
+"""Choosing a backend, the cache of compiled kernels, and threads."""
+
+import multiprocessing
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gpufilt as gf
+from gpufilt.backends import choice, get_backend
+from gpufilt.backends.cpu import CpuBackend
+from gpufilt.backends.threads import in_parallel
+from gpufilt.structure.smoothing import divide
+
+DATA = np.random.default_rng(0).standard_normal((41, 50, 90)).astype(np.float32)
+
+
+@pytest.fixture
+def fresh(monkeypatch):
+    monkeypatch.delenv("GPUFILT_BACKEND", raising=False)
+    choice.forget()
+    yield monkeypatch
+    choice.forget()
+
+
+def test_cpu_is_the_default_without_a_gpu(fresh):
+    assert get_backend().name == "cpu"
+    fresh.setenv("GPUFILT_BACKEND", "numpy")
+    assert get_backend().name == "numpy"
+    assert get_backend("cpu").name == "cpu"
+
+
+@pytest.mark.parametrize(("compiler", "reason"), [("no-such-compiler", "no C\\+\\+ compiler"), ("false", "failed")])
+def test_without_a_working_compiler_numpy_runs_after_one_warning(fresh, compiler, reason):
+    fresh.setenv("GPUFILT_CXX", compiler)
+    with pytest.warns(gf.BackendWarning, match=reason) as caught:
+        results = [gf.eced(DATA[0]) for _ in range(2)]
+    assert len(caught) == 1
+    np.testing.assert_array_equal(results[0], gf.eced(DATA[0], backend="numpy"))
+    with pytest.raises(gf.BackendError, match="install g\\+\\+"):
+        gf.eced(DATA[0], backend="cpu")
+
+
+def test_a_forced_backend_never_falls_back(fresh):
+    with pytest.raises(gf.BackendError, match="pip install cupy"):
+        gf.eced(DATA[0], backend="cuda")
+    with pytest.raises(ValueError, match="one of cuda, cpu, numpy"):
+        gf.eced(DATA[0], backend="gpu")
+    fresh.setenv("GPUFILT_BACKEND", "fast")
+    with pytest.raises(ValueError, match="GPUFILT_BACKEND"):
+        gf.eced(DATA[0])
+
+
+def test_a_cache_that_cannot_be_written_is_no_obstacle(monkeypatch, tmp_path):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("GPUFILT_CACHE", str(tmp_path / "file" / "cache"))
+    assert CpuBackend().lanes >= 4
+
+
+def test_processes_share_a_cache_and_mend_a_damaged_one(tmp_path):
+    def start():
+        command = [sys.executable, "-c", "from gpufilt.backends import get_backend; print(get_backend('cpu').lanes)"]
+        environment = {**os.environ, "GPUFILT_CACHE": str(tmp_path)}
+        return subprocess.run(
+            command, env=environment, cwd=Path(gf.__file__).parents[1], capture_output=True, check=True
+        )
+
+    with ThreadPoolExecutor(2) as pool:
+        first, second = (future.result() for future in [pool.submit(start), pool.submit(start)])
+    assert first.stdout == second.stdout
+    assert b"compiling" in first.stderr + second.stderr
+    (library,) = tmp_path.iterdir()
+    assert b"compiling" not in start().stderr
+    if sys.platform != "darwin":
+        library.write_bytes(library.read_bytes()[:3000])
+        assert start().stdout == first.stdout
+
+
+@pytest.mark.parametrize("data", [DATA, DATA.reshape(-1, 90), DATA.reshape(3, -1)], ids=["cube", "section", "long"])
+def test_results_do_not_depend_on_the_threads(monkeypatch, data):
+    results = []
+    for threads in ("1", "2", "7"):
+        monkeypatch.setenv("GPUFILT_THREADS", threads)
+        results.append([gf.eced(data, backend="cpu"), gf.implicit_smoothing(data, radius=1, backend="cpu")])
+    np.testing.assert_array_equal(results[0], results[1])
+    np.testing.assert_array_equal(results[0], results[2])
+
+
+def test_filters_run_from_several_threads_at_once(monkeypatch):
+    monkeypatch.setenv("GPUFILT_THREADS", "3")
+    with ThreadPoolExecutor(3) as pool:
+        for result in pool.map(gf.eced, [DATA] * 3):
+            np.testing.assert_array_equal(result, gf.eced(DATA))
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_worker_gets_threads_of_its_own(monkeypatch):
+    monkeypatch.setenv("GPUFILT_THREADS", "2")
+    wanted = gf.eced(DATA)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        np.testing.assert_array_equal(pool.apply_async(gf.eced, [DATA]).get(60), wanted)
+
+
+def test_an_error_in_a_thread_reaches_the_caller(monkeypatch):
+    def work(begin, end):
+        if end == 100:
+            raise MemoryError
+
+    monkeypatch.setenv("GPUFILT_THREADS", "3")
+    with pytest.raises(MemoryError):
+        in_parallel(work, 100)
+
+
+@pytest.mark.parametrize("text", ["0", "-1", "many", "1.5"])
+def test_a_bad_thread_count_is_named(monkeypatch, text):
+    monkeypatch.setenv("GPUFILT_THREADS", text)
+    with pytest.raises(gf.BackendError, match="GPUFILT_THREADS"):
+        gf.eced(DATA[0], backend="cpu")
+
+
+@pytest.mark.parametrize("weights", [np.ones((4, 4)), np.ones((4, 8), np.float32)[:, ::2], [1.0]])
+def test_arguments_are_checked_against_the_signature(weights):
+    with pytest.raises(TypeError, match="weights must be a contiguous float32"):
+        divide(get_backend("cpu"), np.ones((4, 4), np.float32), weights)
+
+
+def test_kernels_leave_denormal_numbers_switched_on():
+    gf.eced(DATA[0], backend="cpu")
+    assert np.float32(1e-38) / np.float32(100) > 0
