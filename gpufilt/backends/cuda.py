@@ -66,7 +66,7 @@ class CudaBackend(Backend):
         if not is_device_array(array):
             array = np.asarray(array)
             dtype = np.float64 if array.dtype == np.longdouble else array.dtype.newbyteorder("=")  # all that CuPy has
-            array = np.ascontiguousarray(array, dtype)
+            array = np.asarray(array, dtype, order="C")
         return self.xp.asarray(array)
 
     def asarray(self, array: Any, dtype: DTypeLike = np.float32) -> Array:

@@ -87,6 +87,6 @@ def fill_missing(backend: Backend, u: Array, live: Array) -> tuple[Array, Array]
 
 @kernel("smoothing.cuh")
 def _fill_from_mean(filled: Array, covered: Array, sums: Array, weights: Array) -> None:
-    wanted = ~covered & (weights > 0.02)
+    wanted = ~covered & (weights > 1e-3)  # further than it counts as covered, so that stencils at the rim see no zeros
     filled[wanted] = sums[wanted] / weights[wanted]
-    covered |= wanted
+    covered |= weights > 0.02
