@@ -1,0 +1,303 @@
+// Coherence and the principal-component filter, from the covariance of the traces in a dip-oriented window.
+//
+// The leading eigenvalue comes from Lanczos' tridiagonal form and Laguerre's iteration, which have no branches and,
+// unlike power iteration, lose no accuracy at faults, where the two largest eigenvalues meet.
+#pragma once
+#include "window.cuh"
+
+// The GPU unrolls loops over up to 49 traces, and keeps longer vectors in local memory.
+#ifdef GF_HOST
+#define GF_EACH_TRACE(j) for (int j = 0; j < TRACES; ++j)
+#define GF_READ_TRACE(j) GF_TRACE_LOOP GF_EACH_TRACE(j)
+#else
+#define GF_EACH_TRACE(j) _Pragma("unroll (TRACES <= 49 ? TRACES : 1)") for (int j = 0; j < TRACES; ++j)
+#define GF_READ_TRACE(j) GF_EACH_TRACE(j)
+#endif
+
+namespace gf {
+
+constexpr float NO_ENERGY = 1e-30f;  // of data scaled to about 1: below it, squares have lost their digits
+
+// C = sum of r r' over the rows r of a window in all channels, each sample scaled by the root of its weight.
+// A trace that is missing at the centre's level is left out, and then any row that is still incomplete.
+// The CPU reads up to CHUNK rows at a time.
+template <int TRACES, int CHUNK, bool MULTIPLIES>
+struct Covariance {
+    // A matrix that does not fit in the GPU's registers or the CPU's cache is applied by reading the window again.
+    static constexpr bool STORED = MULTIPLIES && TRACES <= (LANES > 1 ? 81 : 13);
+    static constexpr int ROWS = LANES > 1 ? (TRACES <= 81 ? CHUNK : 1) : TRACES <= 13 ? 4 : TRACES <= 25 ? 2 : 1;
+
+    const Window& window;
+    const float* data;
+    int channels;
+    real scale[TRACES];  // the root of a trace's weight
+    real lower[STORED ? TRACES * (TRACES + 1) / 2 : 1];
+    real energy = 0.0f, semblance = 0.0f;
+
+    GF_INLINE Covariance(const Window& window, const float* data, int channels) : window(window), data(data), channels(channels) {
+        real count = 0.0f;
+        GF_READ_TRACE(j) {
+            real level;
+            window.column(data, j).template linear<1>(0, &level);
+            scale[j] = select(is_nan(level), real(0.0f), window.weights ? sqrt(window.trace_weight(j)) : real(1.0f));
+            count += square(scale[j]);
+        }
+        if constexpr (STORED) {
+            GF_DEVICE_UNROLL for (int n = 0; n < TRACES * (TRACES + 1) / 2; ++n) lower[n] = 0.0f;
+        }
+        each_chunk([&](const real (&rows)[TRACES][ROWS], const real (&stack)[ROWS], const real (&weight)[ROWS]) {
+            GF_UNROLL for (int t = 0; t < ROWS; ++t) semblance += weight[t] * square(stack[t]);
+            GF_READ_TRACE(a) {
+                real weighted[ROWS];
+                GF_UNROLL for (int t = 0; t < ROWS; ++t) weighted[t] = weight[t] * rows[a][t];
+                if constexpr (STORED) {
+                    GF_TRACE_LOOP for (int b = 0; b <= a; ++b) lower[place(a, b)] += product(weighted, rows[b]);
+                } else {
+                    energy += product(weighted, rows[a]);
+                }
+            }
+        });
+        if constexpr (STORED) {
+            GF_EACH_TRACE(j) energy += lower[place(j, j)];
+        }
+        semblance = ratio_or_zero(semblance, count * energy);
+    }
+
+    static GF_INLINE int place(int a, int b) { return a >= b ? a * (a + 1) / 2 + b : b * (b + 1) / 2 + a; }
+
+    static GF_INLINE real product(const real (&a)[ROWS], const real (&b)[ROWS]) {
+        real sum = a[0] * b[0];
+        GF_UNROLL for (int t = 1; t < ROWS; ++t) sum += a[t] * b[t];
+        return sum;
+    }
+
+    // Calls visit(rows, their weighted sums over the traces, their weights) until the window is used up.
+    template <class Visit>
+    GF_INLINE void each_chunk(Visit visit) const {
+        for (int channel = 0; channel < channels; ++channel) {
+            for (int row = -window.reach; row <= window.reach; row += ROWS) {
+                real rows[TRACES][ROWS], stack[ROWS], weight[ROWS], all_rows = 0.0f;
+                GF_UNROLL for (int t = 0; t < ROWS; ++t) stack[t] = 0.0f;
+                GF_READ_TRACE(j) {
+                    real values[ROWS];
+                    window.column(window.at.component(data, channel), j).template cubic<ROWS>(row, values);
+                    GF_UNROLL for (int t = 0; t < ROWS; ++t) {
+                        rows[j][t] = select(scale[j] > 0.0f, scale[j] * values[t], real(0.0f));
+                        stack[t] += scale[j] * rows[j][t];
+                    }
+                }
+                GF_UNROLL for (int t = 0; t < ROWS; ++t) weight[t] = window.row_weight(row + t), all_rows += stack[t];
+                if (any(is_nan(all_rows))) {
+                    GF_READ_TRACE(j) {
+                        GF_UNROLL for (int t = 0; t < ROWS; ++t) rows[j][t] = select(is_nan(stack[t]), real(0.0f), rows[j][t]);
+                    }
+                    GF_UNROLL for (int t = 0; t < ROWS; ++t) stack[t] = select(is_nan(stack[t]), real(0.0f), stack[t]);
+                }
+                visit(rows, stack, weight);
+            }
+        }
+    }
+
+    // sum += factor C x
+    GF_INLINE void multiply(real factor, const real (&x)[TRACES], real (&sum)[TRACES]) const {
+        if constexpr (STORED && TRACES <= 13) {
+            GF_UNROLL for (int a = 0; a < TRACES; ++a) {
+                real row = 0.0f;
+                GF_UNROLL for (int b = 0; b < TRACES; ++b) row += lower[place(a, b)] * x[b];
+                sum[a] += factor * row;
+            }
+        } else if constexpr (STORED) {
+            GF_READ_TRACE(a) {
+                const real scaled = factor * x[a];
+                real row = lower[place(a, a)] * x[a];
+                for (int b = 0; b < a; ++b) row += lower[place(a, b)] * x[b], sum[b] += lower[place(a, b)] * scaled;
+                sum[a] += factor * row;
+            }
+        } else {
+            each_chunk([&](const real (&rows)[TRACES][ROWS], const real (&)[ROWS], const real (&weight)[ROWS]) {
+                GF_UNROLL for (int t = 0; t < ROWS; ++t) {
+                    real along = 0.0f;
+                    GF_EACH_TRACE(j) along += rows[j][t] * x[j];
+                    along *= factor * weight[t];
+                    GF_EACH_TRACE(j) sum[j] += along * rows[j][t];
+                }
+            });
+        }
+    }
+};
+
+// Q' C Q / trace(C) in the Lanczos basis Q that grows from a start vector: a tridiagonal matrix with C's leading eigenvalue.
+template <int TRACES>
+struct Tridiagonal {
+    static constexpr int SIZE = TRACES <= 9 ? TRACES : 12;
+    real diagonal[SIZE], beside[SIZE];  // beside[n] joins n and n + 1
+
+    // Builds the matrix, and calls visit(q) with each vector of the basis in turn. The basis itself is not kept.
+    template <class Matrix, class Visit>
+    GF_INLINE void build(const Matrix& covariance, Visit visit) {
+        const real unit = select(covariance.energy > NO_ENERGY, 1.0f / covariance.energy, real(0.0f));
+        real q[TRACES], next[TRACES], length = 0.0f;
+        GF_EACH_TRACE(j) {  // near the usual answer, and irregular so that no symmetric pattern is orthogonal to it
+            q[j] = covariance.scale[j] * (0.3f + ((unsigned)(j * j) * 40503u & 0xffff) * (1.0f / 0xffff));
+            length += square(q[j]), next[j] = 0.0f;
+        }
+        const real inverse = ratio_or_zero(1.0f, sqrt(length));
+        GF_EACH_TRACE(j) q[j] *= inverse;
+        GF_UNROLL for (int n = 0; n < SIZE; ++n) diagonal[n] = beside[n] = 0.0f;
+        GF_LOOP for (int step = 0; step < SIZE; ++step) {
+            visit(q);
+            covariance.multiply(unit, q, next);
+            real along = 0.0f, rest = 0.0f;
+            GF_EACH_TRACE(j) along += q[j] * next[j];
+            GF_EACH_TRACE(j) next[j] -= along * q[j], rest += square(next[j]);
+            rest = sqrt(rest);
+            shift_in(diagonal, along), shift_in(beside, rest);
+            const real inverse = select(rest > 1e-12f, 1.0f / rest, real(0.0f));
+            GF_EACH_TRACE(j) {
+                const real previous = q[j];
+                q[j] = next[j] * inverse, next[j] = -rest * previous;
+            }
+        }
+        beside[SIZE - 1] = 0.0f;
+    }
+
+    // Appends a value and drops the first, since registers cannot be indexed by a variable.
+    static GF_INLINE void shift_in(real (&values)[SIZE], real value) {
+        GF_UNROLL for (int n = 1; n < SIZE; ++n) values[n - 1] = values[n];
+        values[SIZE - 1] = value;
+    }
+
+    // Laguerre's iteration on the characteristic polynomial descends to it from any upper bound.
+    GF_INLINE real largest_eigenvalue() const {
+        real x = diagonal[0] + beside[0];
+        GF_UNROLL for (int n = 1; n < SIZE; ++n) x = max(x, beside[n - 1] + diagonal[n] + beside[n]);
+        x = min(x, real(1.0f));
+        const real unit = ratio_or_zero(1.0f, x);  // keeps the polynomial from underflowing
+        mask moving = x > 0.0f;
+        GF_LOOP for (int iteration = 0; iteration < 30 && any(moving); ++iteration) {
+            real p = (x - diagonal[0]) * unit, slope = 1.0f, bend = 0.0f;  // p, p' and p''/2
+            real last_p = 1.0f, last_slope = 0.0f, last_bend = 0.0f;
+            GF_UNROLL for (int n = 1; n < SIZE; ++n) {
+                const real a = (x - diagonal[n]) * unit, b = square(beside[n - 1] * unit);
+                const real new_p = a * p - b * last_p, new_slope = a * slope + (p - b * last_slope);
+                const real new_bend = a * bend + (slope - b * last_bend);
+                last_p = p, last_slope = slope, last_bend = bend;
+                p = new_p, slope = new_slope, bend = new_bend;
+            }
+            const real inverse = 1.0f / slope, newton = p * inverse;
+            const real spread = (SIZE - 1.0f) * (SIZE - 1.0f - 2.0f * SIZE * newton * bend * inverse);
+            const real step = (float)SIZE * newton / ((1.0f + sqrt(max(spread, real(0.0f)))) * unit);
+            moving = moving && p > 0.0f && slope > 0.0f;
+            x = select(moving, x - step, x);
+            moving = moving && step > 2e-6f;
+        }
+        return x;
+    }
+
+    // By inverse iteration.
+    GF_INLINE void leading_eigenvector(real (&y)[SIZE]) const {
+        const real shift = largest_eigenvalue() + 1e-5f;
+        real inverse[SIZE];  // of the pivots of shift - T, which is positive definite
+        GF_UNROLL for (int n = 0; n < SIZE; ++n) {
+            const real pivot = shift - diagonal[n] - (n ? square(beside[n - (n > 0)]) * inverse[n - (n > 0)] : real(0.0f));
+            inverse[n] = 1.0f / max(pivot, real(1e-7f)), y[n] = n ? 0.0f : 1.0f;
+        }
+        GF_LOOP for (int iteration = 0; iteration < 3; ++iteration) {
+            GF_UNROLL for (int n = 1; n < SIZE; ++n) y[n] += beside[n - 1] * inverse[n - 1] * y[n - 1];
+            y[SIZE - 1] *= inverse[SIZE - 1];
+            GF_UNROLL for (int n = SIZE - 2; n >= 0; --n) y[n] = (y[n] + beside[n] * y[n + 1]) * inverse[n];
+            real length = 0.0f;
+            GF_UNROLL for (int n = 0; n < SIZE; ++n) length += square(y[n]);
+            length = rsqrt(length);
+            GF_UNROLL for (int n = 0; n < SIZE; ++n) y[n] *= length;
+        }
+    }
+
+    // C's leading eigenvector, of any length. The first round finds it in the basis, and the second adds the basis up.
+    template <class Matrix>
+    GF_INLINE void leading_eigenvector_of(const Matrix& covariance, real (&vector)[TRACES]) {
+        real y[SIZE];
+        GF_UNROLL for (int n = 0; n < SIZE; ++n) y[n] = 0.0f;
+        GF_EACH_TRACE(j) vector[j] = 0.0f;
+        GF_LOOP for (int round = 0; round < 2; ++round) {
+            build(covariance, [&](const real (&q)[TRACES]) {
+                GF_EACH_TRACE(j) vector[j] += y[0] * q[j];
+                shift_in(y, 0.0f);
+            });
+            if (round == 0) leading_eigenvector(y);
+        }
+    }
+};
+
+// `data` is (channels, *grid). Gives the energy ratio if EIGEN, else the semblance; and trace(C) unless `energy` is null.
+// A window with no energy, or a missing centre, has coherence 1.
+template <int TRACES, int CHUNK, bool EIGEN>
+GF_KERNEL void window_coherence(const Site& at, const float* data, const float* slopes_i, const float* slopes_j,
+                                const int* offsets, const float* weights, int traces, int reach,
+                                int channels, float* coherence, float* energy) {
+    const Window window(at, slopes_i, slopes_j, offsets, weights, traces, reach);
+    const Covariance<TRACES, CHUNK, EIGEN> covariance(window, data, channels);
+    real ratio = covariance.semblance;
+    if constexpr (EIGEN) {
+        Tridiagonal<TRACES> reduced;
+        reduced.build(covariance, [](const real (&)[TRACES]) {});
+        ratio = max(ratio, reduced.largest_eigenvalue());
+    }
+    const mask live = !is_nan(at.load(data));
+    at.store(coherence, select(live && covariance.energy > NO_ENERGY, min(ratio, real(1.0f)), real(1.0f)));
+    if (energy) at.store(energy, select(live, covariance.energy, real(0.0f)));
+}
+
+GF_INLINE int largest_lane(integer value) {
+#if defined(GF_HOST) && !defined(GF_SCALAR)
+    int largest = value.v[0];
+    GF_EACH_LANE largest = max(largest, value.v[lane]);
+    return largest;
+#else
+    return value;
+#endif
+}
+
+// The first channel of `data` at the site, as the leading eigenvector of a window predicts it. The window is the most
+// coherent of the first `candidates` that hold the site's trace. The result fades into the input as its coherence
+// falls from `trusted` to `doubted`.
+template <int TRACES, int CHUNK>
+GF_KERNEL void principal_component(const Site& at, const float* data, const float* slopes_i, const float* slopes_j,
+                                   const int* offsets, const float* weights, int traces, int reach,
+                                   int channels, const float* coherence, int candidates, float doubted, float trusted, float* out) {
+    const Window centred(at, slopes_i, slopes_j, offsets, weights, traces, reach);
+    real best = at.load(coherence);
+    integer choice = 0;
+    for (int trace = 1; trace < candidates; ++trace) {
+        const real rival = centred.nearest(coherence, trace);
+        const mask better = rival > best + 1e-5f && centred.trace_weight(trace) >= 0.5f && !is_nan(centred.nearest(data, trace));
+        best = select(better, rival, best), choice = select(better, integer(trace), choice);
+    }
+
+    // Lanes that chose the same window are served together. A GPU thread goes round once.
+    const real input = at.load(data);
+    real result = input;
+    choice = select(at.active() && !is_nan(input), choice, integer(-1));
+    for (int chosen = largest_lane(choice); chosen >= 0; chosen = largest_lane(choice)) {
+        Window window = centred;
+        window.centre_i = offsets[3 * chosen], window.centre_j = offsets[3 * chosen + 1];
+        if (slopes_i) window.slope_i = usable_slope(centred.nearest(slopes_i, chosen));
+        if (slopes_j) window.slope_j = usable_slope(centred.nearest(slopes_j, chosen));
+        const Covariance<TRACES, CHUNK, true> covariance(window, data, channels);
+        real vector[TRACES], own = 0.0f, along = 0.0f, length = 0.0f;
+        Tridiagonal<TRACES>().leading_eigenvector_of(covariance, vector);
+        GF_READ_TRACE(j) {
+            real level;
+            window.column(data, j).template cubic<1>(0, &level);
+            along += select(covariance.scale[j] > 0.0f, vector[j] * covariance.scale[j] * level, real(0.0f));
+            length += square(vector[j]);
+            if (offsets[3 * j] == -window.centre_i && offsets[3 * j + 1] == -window.centre_j) own = vector[j];
+        }
+        const real predicted = ratio_or_zero(own * along, length * sqrt(centred.trace_weight(chosen)));
+        result = select(choice == chosen && covariance.energy > NO_ENERGY, predicted, result);
+        choice = select(choice == chosen, integer(-1), choice);
+    }
+    at.store(out, input + clamp((best - doubted) / (trusted - doubted), 0.0f, 1.0f) * (result - input));
+}
+
+}  // namespace gf

@@ -1,0 +1,158 @@
+// The dip-oriented window: traces around a centre, each read at the time to which the centre's slopes lead.
+//
+// One thread or lane has one centre. Samples outside the volume read as NaN, like missing ones.
+#pragma once
+#include "order.cuh"
+#include "site.cuh"
+
+// GF_LOOP is never unrolled. GF_TRACE_LOOP has a long body and runs over a window's traces: only the GPU unrolls it.
+#ifdef GF_HOST
+#define GF_LOOP _Pragma("GCC unroll 1")
+#define GF_TRACE_LOOP GF_LOOP
+#else
+#define GF_LOOP _Pragma("unroll 1")
+#define GF_TRACE_LOOP GF_UNROLL
+#endif
+
+namespace gf {
+
+// A position this close to a sample takes its value when the neighbour on the other side is missing.
+constexpr float NEAR_SAMPLE = 0.05f;
+
+GF_INLINE real between(real before, real after, real fraction) {
+    const real value = before + fraction * (after - before);
+    const real near = select(fraction < NEAR_SAMPLE, before, select(fraction > 1.0f - NEAR_SAMPLE, after, value));
+    return select(is_nan(value), near, value);
+}
+
+#if defined(GF_HOST) && !defined(GF_SCALAR)
+GF_RARE void gather_run(const float* row, int length, ints first, int count, real* values) {
+    for (int t = 0; t < count; ++t) values[t] = gather(row, clamp(integer(first) + t, 0, length - 1));
+}
+#endif
+
+// One trace of a window, `shift` samples later than the site. Row 0 is level with the window's centre.
+struct Column {
+    const float* field;
+    offset start, size;  // of the trace in the field, and of the field
+    int length;
+    bool inside;
+    integer first;  // the sample at or before row 0
+    real fraction;
+
+    GF_INLINE Column(const Site& at, const float* field, int di, int dj, real shift)
+        : field(field), size(at.size()), length(at.nk), inside(at.inside(di, dj)) {
+        start = at.index() - at.k + (inside ? ((offset)di * at.nj + dj) * at.nk : 0);
+        const real below = floor(shift);
+        first = at.time() + truncate(below);
+        fraction = shift - below;
+    }
+
+    // values[t] = the sample at or before row `row + t`.
+    template <int COUNT>
+    GF_INLINE void samples(int row, real (&values)[COUNT]) const {
+        const int end = inside ? length : 0;
+#if defined(GF_HOST) && !defined(GF_SCALAR)
+        // Lanes nearly always lie within two vectors. These may reach into the next trace, which is then masked.
+        const int base = first.v[LANES / 2] - LANES;
+        const integer lane = first - base;
+        const offset from = start + base + row;
+        if (GF_LIKELY(from >= 0 && from + COUNT + 2 * LANES <= size && !any((lane & -2 * LANES) != 0))) {
+            GF_UNROLL for (int t = 0; t < COUNT; ++t)
+                values[t] = permute(read(field + from + t), read(field + from + t + LANES), lane);
+            if (base + row >= 0 && base + row + COUNT + 2 * LANES <= end) return;
+        } else {
+            real gathered[COUNT];
+            gather_run(field + start, length, (first + row).v, COUNT, gathered);
+            GF_UNROLL for (int t = 0; t < COUNT; ++t) values[t] = gathered[t];
+        }
+        GF_UNROLL for (int t = 0; t < COUNT; ++t)
+            values[t] = select(first >= -row - t && first < end - row - t, values[t], real(not_a_number()));
+#else
+        GF_UNROLL for (int t = 0; t < COUNT; ++t)
+            values[t] = (unsigned)(first + row + t) < (unsigned)end ? field[start + (first + row) + t] : not_a_number();
+#endif
+    }
+
+    // The rows from `row` on, interpolated linearly, which never leaves an attribute's range.
+    template <int COUNT>
+    GF_INLINE void linear(int row, real* values) const {
+        real v[COUNT + 1];
+        samples(row, v);
+        GF_UNROLL for (int t = 0; t < COUNT; ++t) values[t] = between(v[t], v[t + 1], fraction);
+    }
+
+    // The same through Lagrange's cubic, for waveforms. Linear where a missing sample is near.
+    template <int COUNT>
+    GF_INLINE void cubic(int row, real* values) const {
+        real v[COUNT + 3], sum = 0.0f;
+        samples(row - 1, v);
+        const real f = fraction, outer = f * (f - 1.0f) * (1.0f / 6), inner = (f + 1.0f) * (f - 2.0f) * 0.5f;
+        const real w0 = outer * (2.0f - f), w1 = inner * (f - 1.0f), w2 = -inner * f, w3 = outer * (f + 1.0f);
+        GF_UNROLL for (int t = 0; t < COUNT; ++t) {
+            values[t] = w0 * v[t] + w1 * v[t + 1] + w2 * v[t + 2] + w3 * v[t + 3];
+            sum += values[t];
+        }
+        if (!any(is_nan(sum))) return;
+        GF_UNROLL for (int t = 0; t < COUNT; ++t)
+            values[t] = select(is_nan(values[t]), between(v[t + 1], v[t + 2], f), values[t]);
+    }
+};
+
+// Missing slopes count as flat, and absurd ones are bounded so that a shift fits an integer.
+GF_INLINE real usable_slope(real slope) { return select(is_nan(slope), real(0.0f), clamp(slope, -1e3f, 1e3f)); }
+
+struct Window {
+    const Site& at;
+    const int* offsets;    // (traces, 3): along i, j and time. The first is the centre.
+    const float* weights;  // (traces + reach + 1, nk): of each trace, then of each distance in rows. Null for all 1.
+    int traces, reach;     // rows run from -reach to reach
+    real slope_i, slope_j;
+    int centre_i = 0, centre_j = 0;  // the centre's offset from the site
+
+    // Null slopes are flat.
+    GF_INLINE Window(const Site& at, const float* slopes_i, const float* slopes_j, const int* offsets,
+                     const float* weights, int traces, int reach)
+        : at(at), offsets(offsets), weights(weights), traces(traces), reach(reach),
+          slope_i(slopes_i ? usable_slope(at.load(slopes_i)) : real(0.0f)),
+          slope_j(slopes_j ? usable_slope(at.load(slopes_j)) : real(0.0f)) {}
+
+    // With a `delay` of 0.5, the samples of the column are the nearest ones.
+    GF_INLINE Column column(const float* field, int trace, float delay = 0.0f) const {
+        const int di = centre_i + offsets[3 * trace], dj = centre_j + offsets[3 * trace + 1];
+        return Column(at, field, di, dj, slope_i * (float)di + slope_j * (float)dj + (offsets[3 * trace + 2] + delay));
+    }
+
+    GF_INLINE real nearest(const float* field, int trace) const {
+        real value[1];
+        column(field, trace, 0.5f).samples(0, value);
+        return value[0];
+    }
+
+    // Line `line` of a table that has a value for each time.
+    GF_INLINE real profile(const float* table, int line) const { return read(table + (offset)line * at.nk + at.k, at.nk - at.k); }
+    GF_INLINE real trace_weight(int trace) const { return weights ? profile(weights, trace) : real(1.0f); }
+    GF_INLINE real row_weight(int row) const {
+        return abs(row) > reach ? real(0.0f) : weights ? profile(weights, traces + abs(row)) : real(1.0f);
+    }
+
+    // Calls visit(trace, value, weight) for every sample of the window. Missing ones are NaN and have weight 0.
+    template <class Visit>
+    GF_INLINE void each(const float* field, Visit visit) const {
+        for (int trace = 0; trace < traces; ++trace) {
+            const real weight = trace_weight(trace);
+            if (!any(weight > 0.0f)) continue;
+            const Column samples = column(field, trace);
+            real before[1], after[1];
+            samples.samples(-reach, before);
+            for (int row = -reach; row <= reach; ++row) {
+                samples.samples(row + 1, after);
+                const real value = between(before[0], after[0], samples.fraction);
+                visit(trace, value, select(is_nan(value), real(0.0f), weight * row_weight(row)));
+                before[0] = after[0];
+            }
+        }
+    }
+};
+
+}  // namespace gf

@@ -1,0 +1,146 @@
+"""The structure-oriented Kuwahara filter, which turns an attribute into blocks with sharp edges."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpufilt.attributes.averages import kuwahara_choice, order_statistics
+from gpufilt.attributes.windowed import ATTRIBUTE_INPUTS, Windowed, call
+from gpufilt.backends import Array
+from gpufilt.engine import (
+    Block,
+    Estimate,
+    Example,
+    Needs,
+    Numbers,
+    Progress,
+    Samples,
+    Scales,
+    example_data,
+    flag,
+    implements,
+    number,
+    per_axis,
+    scales,
+)
+
+_TINY = np.float32(1e-20)  # beside data scaled to about 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kuwahara(Windowed):
+    """Smooth an attribute within its facies and sharpen their edges."""
+
+    name = "kuwahara"
+    inputs = ATTRIBUTE_INPUTS
+
+    size: Scales = scales(5, "width in samples of each window searched, an odd number", least=1, whole=True)
+    passes: int = number(1, "how often the filter is applied", least=1, most=100, whole=True, settles=False)
+    signed: bool | None = flag(None, "rank windows by their deviation, not by deviation over mean; found if not given")
+
+    def check(self) -> None:
+        super().check()
+        if not all(size % 2 for size in per_axis(self.size, 1)):
+            raise ValueError(f"size must be odd, so that a window has a centre, not {self.size}")
+
+    def default_sizes(self, ndim: int) -> tuple[float, ...]:
+        return tuple(size // 2 for size in per_axis(self.size, ndim))
+
+    def settle(self, samples: Samples) -> Numbers:
+        signed = self.signed
+        if signed is None:
+            blocks = samples.blocks()
+            signed = all(any(bool((sign * block.data > 0).any()) for block in blocks) for sign in (-1, 1))
+        return {**super().settle(samples), "signed": signed}
+
+    def needs(self, numbers: Numbers, ndim: int) -> Needs:
+        return self.needs_of(numbers, ndim, memory=10, reaches=2 * self.passes)
+
+    def apply(self, block: Block, numbers: Numbers) -> Array:
+        backend, data, xp = block.backend, block.data, block.backend.xp
+        slopes, window = self.slopes_in(block, numbers), self.window_in(block, numbers)
+        median, mean, score, out = (backend.empty(data.shape) for _ in range(4))
+        for done in range(self.passes):
+            block.report((done + 0.1) / self.passes)
+            order_statistics(backend, data, slopes, window, moments=(mean, score), out=median)
+            if not numbers["signed"]:
+                score /= xp.maximum(xp.abs(mean, out=mean), _TINY, out=mean)
+            backend.run(kuwahara_choice, data.shape, score, *window.arguments(backend, slopes), median, out)
+            data = out
+        return out
+
+    @classmethod
+    def examples(cls) -> Iterator[Example]:
+        # Where two windows nearly tie, rounding may choose the other.
+        yield Example(cls(), {"attribute": example_data(3)}, agreement=30)
+        yield Example(cls(adaptive=True), {"attribute": example_data(2) ** 2}, agreement=30)
+
+
+@implements(Kuwahara)
+def kuwahara(
+    attribute: Any,
+    *,
+    size: Scales = Kuwahara.size,
+    slopes: Any = None,
+    amplitudes: Any = None,
+    passes: int = Kuwahara.passes,
+    signed: bool | None = None,
+    radius: Scales | None = None,
+    half_height: float | None = None,
+    window: str = "square",
+    taper: float | None = None,
+    physical: bool = False,
+    spacing: Scales | None = None,
+    adaptive: bool = False,
+    periods: float = Windowed.periods,
+    power_fraction: float = Windowed.power_fraction,
+    velocity: float | None = None,
+    estimate: Estimate | None = None,
+    backend: str | None = None,
+    progress: Progress = None,
+) -> Any:
+    """Smooth an attribute within its facies and sharpen their edges, as before a classification (Qi and others 2016).
+
+    Of all the dip-oriented windows that hold a sample, the one with the least σ/|μ| gives its median; on a tie, the one
+    whose centre is nearest. Such a window rarely straddles an edge. Bodies thinner than a window are lost, faults in
+    coherence among them. NaN is left out, and stays NaN.
+
+    Parameters
+    ----------
+    attribute : array
+        (trace, time) or (inline, crossline, time).
+    size : odd int, or one for each axis
+        The width in samples of each window searched. 3 gives the classic 27 windows.
+    slopes : array, optional
+        (ndim - 1, *shape), in samples per trace. By default those of `amplitudes`, or else of the attribute itself,
+        which suits attributes that follow the layers. For others, such as coherence, give one of the two.
+    amplitudes : array, optional
+        The seismic data. It gives the slopes, and the spectrum that sizes an adaptive window.
+    passes : int
+        How often the filter is applied, along the same slopes. Two small passes look less blocky than one large one.
+    signed : bool, optional
+        Rank the windows by σ alone, as suits an attribute whose mean may be 0. By default, if it has both signs.
+    radius, half_height : optional
+        In place of `size`, for fractional or physical sizes.
+    window : {"square", "circle"}
+        The outline on a time slice.
+    taper, physical, spacing, adaptive, periods, power_fraction, velocity, estimate, backend, progress
+        As for `gpufilt.coherence`.
+
+    Returns
+    -------
+    array
+        float32, in the shape of `attribute`.
+
+    Examples
+    --------
+    >>> import numpy as np, gpufilt as gf
+    >>> step = np.repeat([[1.0, 2.0]], 10, axis=1).repeat(12, axis=0)
+    >>> bool((gf.kuwahara(step) == step).all())
+    True
+    """
+    return call(Kuwahara, locals())
