@@ -74,8 +74,10 @@ struct Covariance {
     // Calls visit(rows, their weighted sums over the traces, their weights) until the window is used up.
     template <class Visit>
     GF_INLINE void each_chunk(Visit visit) const {
-        for (int channel = 0; channel < channels; ++channel) {
-            for (int row = -window.reach; row <= window.reach; row += ROWS) {
+        GF_LOOP for (int channel = 0; channel < channels; ++channel) {
+            GF_LOOP for (int row = -window.reach; row <= window.reach; row += ROWS) {
+                Window window = this->window;
+                window.forget();
                 real rows[TRACES][ROWS], stack[ROWS], weight[ROWS], all_rows = 0.0f;
                 GF_UNROLL for (int t = 0; t < ROWS; ++t) stack[t] = 0.0f;
                 GF_READ_TRACE(j) {
@@ -144,19 +146,27 @@ struct Tridiagonal {
         const real inverse = ratio_or_zero(1.0f, sqrt(length));
         GF_EACH_TRACE(j) q[j] *= inverse;
         GF_UNROLL for (int n = 0; n < SIZE; ++n) diagonal[n] = beside[n] = 0.0f;
+        real largest = 0.0f, unseen = 1.0f, residual = 1.0f;
+        bool growing = true;
         GF_LOOP for (int step = 0; step < SIZE; ++step) {
-            visit(q);
-            covariance.multiply(unit, q, next);
             real along = 0.0f, rest = 0.0f;
-            GF_EACH_TRACE(j) along += q[j] * next[j];
-            GF_EACH_TRACE(j) next[j] -= along * q[j], rest += square(next[j]);
-            rest = sqrt(rest);
-            shift_in(diagonal, along), shift_in(beside, rest);
-            const real inverse = select(rest > 1e-12f, 1.0f / rest, real(0.0f));
-            GF_EACH_TRACE(j) {
-                const real previous = q[j];
-                q[j] = next[j] * inverse, next[j] = -rest * previous;
+            if (growing) {
+                visit(q);
+                covariance.multiply(unit, q, next);
+                GF_EACH_TRACE(j) along += q[j] * next[j];
+                GF_EACH_TRACE(j) next[j] -= along * q[j], rest += square(next[j]);
+                rest = sqrt(rest);
+                // In coherent data three or four steps leave a tiny residual, and too little trace for a larger eigenvalue.
+                largest = max(largest, along), unseen -= along, residual *= ratio_or_zero(rest, largest);
+                const mask open = rest > 1e-12f && (residual > 2e-5f || unseen > largest);
+                rest = select(open, rest, real(0.0f)), growing = any(open);
+                const real inverse = ratio_or_zero(1.0f, rest);
+                GF_EACH_TRACE(j) {
+                    const real previous = q[j];
+                    q[j] = next[j] * inverse, next[j] = -rest * previous;
+                }
             }
+            shift_in(diagonal, along), shift_in(beside, rest);
         }
         beside[SIZE - 1] = 0.0f;
     }
@@ -189,7 +199,7 @@ struct Tridiagonal {
             const real step = (float)SIZE * newton / ((1.0f + sqrt(max(spread, real(0.0f)))) * unit);
             moving = moving && p > 0.0f && slope > 0.0f;
             x = select(moving, x - step, x);
-            moving = moving && step > 2e-6f;
+            moving = moving && step > 1e-5f;
         }
         return x;
     }
@@ -280,18 +290,20 @@ GF_KERNEL void principal_component(const Site& at, const float* data, const floa
     choice = select(at.active() && !is_nan(input), choice, integer(-1));
     for (int chosen = largest_lane(choice); chosen >= 0; chosen = largest_lane(choice)) {
         Window window = centred;
+        window.forget();
         window.centre_i = offsets[3 * chosen], window.centre_j = offsets[3 * chosen + 1];
         if (slopes_i) window.slope_i = usable_slope(centred.nearest(slopes_i, chosen));
         if (slopes_j) window.slope_j = usable_slope(centred.nearest(slopes_j, chosen));
         const Covariance<TRACES, CHUNK, true> covariance(window, data, channels);
         real vector[TRACES], own = 0.0f, along = 0.0f, length = 0.0f;
         Tridiagonal<TRACES>().leading_eigenvector_of(covariance, vector);
+        window.forget();
         GF_READ_TRACE(j) {
             real level;
             window.column(data, j).template cubic<1>(0, &level);
             along += select(covariance.scale[j] > 0.0f, vector[j] * covariance.scale[j] * level, real(0.0f));
             length += square(vector[j]);
-            if (offsets[3 * j] == -window.centre_i && offsets[3 * j + 1] == -window.centre_j) own = vector[j];
+            if (window.offsets[3 * j] == -window.centre_i && window.offsets[3 * j + 1] == -window.centre_j) own = vector[j];
         }
         const real predicted = ratio_or_zero(own * along, length * sqrt(centred.trace_weight(chosen)));
         result = select(choice == chosen && covariance.energy > NO_ENERGY, predicted, result);

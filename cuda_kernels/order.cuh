@@ -105,6 +105,7 @@ struct Sorted {
 };
 
 // The values that `source.each(visit)` hands to visit(value, weight), found by bisection in about ten readings.
+// A weight of 0 must come with NaN, and NaN with a weight of 0.
 //
 // In rising order and laid end to end, each over the length of its weight, they fill the interval from 0 to `count`.
 // With weights of 1 every result equals that of `Sorted`.
@@ -116,8 +117,8 @@ struct Searched {
     GF_INLINE explicit Searched(const Source& source) : source(source) {
         each([&](real value, real weight) {
             count += weight;
-            least = select(weight > 0.0f, min(least, value), least);
-            greatest = select(weight > 0.0f, max(greatest, value), greatest);
+            least = select(value < least, value, least);
+            greatest = select(value > greatest, value, greatest);
         });
     }
 
@@ -135,10 +136,9 @@ struct Searched {
             weight_below = 0.0f, below = low, above = high;
         }
         GF_INLINE void compare(real value, real weight) {
-            const mask under = value <= pivot, counts = weight > 0.0f;
-            weight_below += select(under, weight, real(0.0f));
-            below = select(counts && under, max(below, value), below);
-            above = select(counts && !under, min(above, value), above);
+            weight_below = select(value <= pivot, weight_below + weight, weight_below);
+            below = max(below, select(value <= pivot, value, low));
+            above = min(above, select(value > pivot, value, high));
         }
         // Each step drops at least one value, so the search ends whatever the rounding does.
         GF_INLINE void narrow() {
@@ -158,7 +158,7 @@ struct Searched {
         }
         real sum = 0.0f, before_last = 0.0f;
         each([&](real value, real weight) {
-            const mask counts = weight > 0.0f && value < last.low;
+            const mask counts = value < last.low;
             sum += select(counts && value > first.low, weight * (value - first.low), real(0.0f));
             before_last += select(counts, weight, real(0.0f));
         });

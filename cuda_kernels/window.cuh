@@ -77,8 +77,10 @@ struct Column {
     // The rows from `row` on, interpolated linearly, which never leaves an attribute's range.
     template <int COUNT>
     GF_INLINE void linear(int row, real* values) const {
-        real v[COUNT + 1];
+        real v[COUNT + 1], sum = 0.0f;
         samples(row, v);
+        GF_UNROLL for (int t = 0; t < COUNT; ++t) sum += values[t] = v[t] + fraction * (v[t + 1] - v[t]);
+        if (LANES > 1 && !any(is_nan(sum))) return;
         GF_UNROLL for (int t = 0; t < COUNT; ++t) values[t] = between(v[t], v[t + 1], fraction);
     }
 
@@ -117,6 +119,14 @@ struct Window {
           slope_i(slopes_i ? usable_slope(at.load(slopes_i)) : real(0.0f)),
           slope_j(slopes_j ? usable_slope(at.load(slopes_j)) : real(0.0f)) {}
 
+    // Hides from NVIDIA's compiler that the offsets are still the same. It would otherwise keep the address and the
+    // interpolation weights of every trace in registers from one reading to the next, and run out of them.
+    GF_INLINE void forget() {
+#if defined(__CUDACC_VER_MAJOR__)
+        asm volatile("" : "+l"(offsets));
+#endif
+    }
+
     // With a `delay` of 0.5, the samples of the column are the nearest ones.
     GF_INLINE Column column(const float* field, int trace, float delay = 0.0f) const {
         const int di = centre_i + offsets[3 * trace], dj = centre_j + offsets[3 * trace + 1];
@@ -136,20 +146,22 @@ struct Window {
         return abs(row) > reach ? real(0.0f) : weights ? profile(weights, traces + abs(row)) : real(1.0f);
     }
 
-    // Calls visit(trace, value, weight) for every sample of the window. Missing ones are NaN and have weight 0.
-    template <class Visit>
+    // Calls visit(trace, value, weight) for every sample of the window, reading CHUNK rows at a time.
+    // What is missing or has no weight comes as NaN with weight 0.
+    template <int CHUNK, class Visit>
     GF_INLINE void each(const float* field, Visit visit) const {
-        for (int trace = 0; trace < traces; ++trace) {
-            const real weight = trace_weight(trace);
-            if (!any(weight > 0.0f)) continue;
-            const Column samples = column(field, trace);
-            real before[1], after[1];
-            samples.samples(-reach, before);
-            for (int row = -reach; row <= reach; ++row) {
-                samples.samples(row + 1, after);
-                const real value = between(before[0], after[0], samples.fraction);
-                visit(trace, value, select(is_nan(value), real(0.0f), weight * row_weight(row)));
-                before[0] = after[0];
+        GF_LOOP for (int row = -reach; row <= reach; row += CHUNK) {
+            real row_weights[CHUNK];
+            GF_UNROLL for (int t = 0; t < CHUNK; ++t) row_weights[t] = row_weight(row + t);
+            GF_LOOP for (int trace = 0; trace < traces; ++trace) {
+                const real weight_of_trace = trace_weight(trace);
+                if (!any(weight_of_trace > 0.0f)) continue;
+                real values[CHUNK];
+                column(field, trace).template linear<CHUNK>(row, values);
+                GF_UNROLL for (int t = 0; t < CHUNK; ++t) {
+                    const real weight = select(is_nan(values[t]), real(0.0f), weight_of_trace * row_weights[t]);
+                    visit(trace, select(weight > 0.0f, values[t], real(not_a_number())), weight);
+                }
             }
         }
     }

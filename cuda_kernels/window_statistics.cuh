@@ -6,6 +6,7 @@ namespace gf {
 
 // The weighted mean. With `lines`, the medians along four lines through the centre, it is the multistage median-based
 // modified trimmed mean: the mean of the values within `tolerance` of their multistage median.
+template <int CHUNK>
 GF_KERNEL void window_mean(const Site& at, const float* data, const float* slopes_i, const float* slopes_j,
                            const int* offsets, const float* weights, int traces, int reach,
                            const float* lines, float tolerance, float* out) {
@@ -17,7 +18,8 @@ GF_KERNEL void window_mean(const Site& at, const float* data, const float* slope
         middle = middle_of(middle_of(line(0), line(1)), middle_of(line(2), line(3)));
     }
     real sum = 0.0f, count = 0.0f;
-    Window(at, slopes_i, slopes_j, offsets, weights, traces, reach).each(data, [&](int, real value, real weight) {
+    const Window window(at, slopes_i, slopes_j, offsets, weights, traces, reach);
+    window.each<CHUNK>(data, [&](int, real value, real weight) {
         const mask close = abs(value - middle) <= tolerance;
         sum += select(close, weight * (value - middle), real(0.0f));
         count += select(close, weight, real(0.0f));
@@ -26,13 +28,14 @@ GF_KERNEL void window_mean(const Site& at, const float* data, const float* slope
 }
 
 // The sum of weight * factor * (value - weighted mean), with `factors` shaped (traces, nk).
+template <int CHUNK>
 GF_KERNEL void window_contrast(const Site& at, const float* data, const float* slopes_i, const float* slopes_j,
                                const int* offsets, const float* weights, int traces, int reach,
                                const float* factors, float* out) {
     const Window window(at, slopes_i, slopes_j, offsets, weights, traces, reach);
     const real centre = at.load(data);
     real sum = 0.0f, count = 0.0f, factored_sum = 0.0f, factored_count = 0.0f;
-    window.each(data, [&](int trace, real value, real weight) {
+    window.each<CHUNK>(data, [&](int trace, real value, real weight) {
         const real term = select(weight > 0.0f, weight * (value - centre), real(0.0f));
         const real factor = window.profile(factors, trace);
         sum += term, count += weight;
@@ -43,22 +46,43 @@ GF_KERNEL void window_contrast(const Site& at, const float* data, const float* s
 
 enum Statistic { PERCENTILES, TRIMMED_MEAN, LUM };
 
+// A window's values and weights for `Searched`. The CPU keeps up to CAPACITY of them; the GPU's cache does that.
+template <int CHUNK>
 struct WindowValues {
+    static constexpr int CAPACITY = LANES > 1 ? 1024 : 1;
     const Window& window;
     const float* field;
+    int kept = 0;
+    real values[CAPACITY], weights[CAPACITY];
+
+    GF_INLINE WindowValues(const Window& window, const float* field) : window(window), field(field) {
+        if (LANES == 1 || (offset)window.traces * (2 * window.reach + CHUNK) > CAPACITY) return;
+        int count = 0;
+        window.each<CHUNK>(field, [&](int, real value, real weight) {
+            values[count] = value, weights[count] = weight;
+            count += any(weight > 0.0f);
+        });
+        kept = count;
+    }
 
     template <class Visit>
-    GF_INLINE void each(Visit visit) const { window.each(field, [&](int, real value, real weight) { visit(value, weight); }); }
+    GF_INLINE void each(Visit visit) const {
+        if (LANES > 1 && kept) {
+            for (int n = 0; n < kept; ++n) visit(values[n], weights[n]);
+        } else {
+            window.each<(LANES > 1 ? 1 : CHUNK)>(field, [&](int, real value, real weight) { visit(value, weight); });
+        }
+    }
 };
 
-template <class Order>
-GF_INLINE void store_statistics(const Site& at, const Order& order, real centre, int statistic, const float* settings,
-                                int outputs, float* out, float* mean, float* deviation) {
+template <int STATISTIC, class Order>
+GF_INLINE void store_statistics(const Site& at, const Order& order, real centre, const float* settings, int outputs,
+                                float* out, float* mean, float* deviation) {
     real result = centre;
-    for (int n = 0; n < outputs; ++n) {
-        if (statistic == PERCENTILES) {
+    GF_LOOP for (int n = 0; n < outputs; ++n) {
+        if constexpr (STATISTIC == PERCENTILES) {
             result = percentile(order, settings[n]);
-        } else if (statistic == TRIMMED_MEAN) {
+        } else if constexpr (STATISTIC == TRIMMED_MEAN) {
             result = trimmed_mean(order, settings[0]);
         } else {
             const real k = settings[0] > 0.0f ? real(settings[0]) : max(0.5f * (order.count - 1.0f), real(1.0f));
@@ -67,7 +91,7 @@ GF_INLINE void store_statistics(const Site& at, const Order& order, real centre,
         result = select(is_nan(centre), centre, result);
         at.store(at.component(out, n), result);
     }
-    if (!deviation) return;
+    if (STATISTIC != PERCENTILES || !deviation) return;
     real sum = 0.0f, squares = 0.0f;  // about one of the values, so that little cancels and a constant gives exactly 0
     order.each([&](real value, real weight) {
         const real difference = select(weight > 0.0f, value - result, real(0.0f));
@@ -80,48 +104,54 @@ GF_INLINE void store_statistics(const Site& at, const Order& order, real centre,
 
 // Statistics of the window's values in order. `settings` holds `outputs` percentages, or alpha, or the LUM filter's
 // k (0 for one below the middle) and l. `mean` and `deviation` may both be null.
-// A window of SORTED_TRACES by SORTED_ROWS equal weights is sorted; with SORTED_TRACES = 0, any window is searched.
-template <int SORTED_TRACES, int SORTED_ROWS>
+// A window of SORTED traces by CHUNK rows, with equal weights, is sorted. With SORTED = 0, any window is searched.
+template <int STATISTIC, int SORTED, int CHUNK>
 GF_KERNEL void window_order(const Site& at, const float* data, const float* slopes_i, const float* slopes_j,
                             const int* offsets, const float* weights, int traces, int reach,
-                            int statistic, const float* settings, int outputs, float* out, float* mean, float* deviation) {
+                            const float* settings, int outputs, float* out, float* mean, float* deviation) {
     const Window window(at, slopes_i, slopes_j, offsets, weights, traces, reach);
-    if constexpr (SORTED_TRACES > 0) {
-        real values[SORTED_TRACES * SORTED_ROWS];
-        GF_TRACE_LOOP for (int trace = 0; trace < SORTED_TRACES; ++trace)
-            window.column(data, trace).template linear<SORTED_ROWS>(-(SORTED_ROWS / 2), values + trace * SORTED_ROWS);
-        const Sorted<SORTED_TRACES * SORTED_ROWS> order(values);
-        store_statistics(at, order, at.load(data), statistic, settings, outputs, out, mean, deviation);
+    if constexpr (SORTED > 0) {
+        real values[SORTED * CHUNK];
+        GF_TRACE_LOOP for (int trace = 0; trace < SORTED; ++trace)
+            window.column(data, trace).template linear<CHUNK>(-(CHUNK / 2), values + trace * CHUNK);
+        store_statistics<STATISTIC>(at, Sorted<SORTED * CHUNK>(values), at.load(data), settings, outputs, out, mean, deviation);
     } else {
-        const WindowValues values = {window, data};
-        const Searched<WindowValues> order(values);
-        store_statistics(at, order, at.load(data), statistic, settings, outputs, out, mean, deviation);
+        const WindowValues<CHUNK> values(window, data);
+        const Searched<WindowValues<CHUNK>> order(values);
+        store_statistics<STATISTIC>(at, order, at.load(data), settings, outputs, out, mean, deviation);
     }
 }
 
 // Of the windows that hold the site with a weight of at least a half, the one with the least `score` gives its
 // `value`. On a tie the nearest centre wins.
+template <int CHUNK>
 GF_KERNEL void kuwahara_choice(const Site& at, const float* score, const float* slopes_i, const float* slopes_j,
                                const int* offsets, const float* weights, int traces, int reach,
                                const float* value, float* out) {
-    constexpr int ROWS = 5;  // read at a time
     const Window window(at, slopes_i, slopes_j, offsets, weights, traces, reach);
     real best = at.load(score), chosen = at.load(value), nearest = 0.0f;
-    for (int trace = 0; trace < traces; ++trace) {
-        const real weight = window.trace_weight(trace);
-        const float di = offsets[3 * trace], dj = offsets[3 * trace + 1];
-        for (int row = -reach; row <= reach; row += ROWS) {
-            real scores[ROWS], values[ROWS];
-            window.column(score, trace, 0.5f).samples(row, scores);
-            window.column(value, trace, 0.5f).samples(row, values);
-            GF_UNROLL for (int t = 0; t < ROWS; ++t) {
-                const real distance = di * di + dj * dj + (float)((row + t) * (row + t));
-                const mask better = weight * window.row_weight(row + t) >= 0.5f
-                                    && (scores[t] < best || (scores[t] == best && distance < nearest));
-                best = select(better, scores[t], best);
-                chosen = select(better, values[t], chosen);
-                nearest = select(better, distance, nearest);
+    GF_LOOP for (int row = -reach; row <= reach; row += CHUNK) {
+        GF_LOOP for (int trace = 0; trace < traces; ++trace) {
+            real scores[CHUNK], values[CHUNK];
+            Column column = window.column(score, trace, 0.5f);
+            column.samples(row, scores);
+            column.field = value;
+            column.samples(row, values);
+            const float lateral = offsets[3 * trace] * offsets[3 * trace] + offsets[3 * trace + 1] * offsets[3 * trace + 1];
+            real least = HUGE_REAL, its_value = 0.0f, its_distance = HUGE_REAL;  // apart, so that no trace waits for the last
+            GF_UNROLL for (int t = 0; t < CHUNK; ++t) {
+                if (row + t > reach) break;
+                if (weights) scores[t] = select(window.trace_weight(trace) * window.row_weight(row + t) >= 0.5f, scores[t], real(not_a_number()));
+                const real distance = lateral + (float)((row + t) * (row + t));
+                const mask better = scores[t] < least || (scores[t] == least && distance < its_distance);
+                least = select(better, scores[t], least);
+                its_value = select(better, values[t], its_value);
+                its_distance = select(better, distance, its_distance);
             }
+            const mask better = least < best || (least == best && its_distance < nearest);
+            best = select(better, least, best);
+            chosen = select(better, its_value, chosen);
+            nearest = select(better, its_distance, nearest);
         }
     }
     at.store(out, chosen);

@@ -6,6 +6,15 @@ Everything public is here as `gpufilt.NAME`, or in `gpufilt.plot` and `gpufilt.s
 __version__ = "0.1.0"
 
 from gpufilt import plot, synthetic
+from gpufilt.attributes import (
+    balance_spectrum,
+    coherence,
+    dip_filter,
+    kuwahara,
+    principal_component_filter,
+    total_energy,
+    window_statistics,
+)
 from gpufilt.backends import BackendError, BackendWarning
 from gpufilt.denoising import denoise
 from gpufilt.diffusion import ced, eced, eed, implicit_smoothing, linear_diffusion, multiscale_diffusion, perona_malik
@@ -42,7 +51,15 @@ __all__ = [
     "orthogonalize",
     "perona_malik",
     "plane_wave_filter",
+    "balance_spectrum",
+    "coherence",
+    "denoise",
+    "dip_filter",
+    "eigensystem",
+    "estimate",
+    "kuwahara",
     "plot",
+    "principal_component_filter",
     "read",
     "similarity_stack",
     "slopes",
@@ -50,5 +67,7 @@ __all__ = [
     "structure_tensor",
     "synthetic",
     "triangle_smooth",
+    "total_energy",
+    "window_statistics",
     "write",
 ]

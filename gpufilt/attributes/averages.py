@@ -35,19 +35,19 @@ def order_statistics(
     moments: tuple[Array, Array] = (None, None),
     out: Array = None,
 ) -> Array:
-    """Statistics of the values in each window, as (outputs, *shape). `moments` receive the mean and the deviation."""
+    """Statistics of the values in each window, as (outputs, *shape). With percentiles, `moments` receive μ and σ."""
     outputs = len(settings) if statistic == Statistic.PERCENTILES else 1
     out = backend.empty((outputs, *data.shape)) if out is None else out
     sortable = window.weights is None and window.traces * window.rows <= _MOST_SORTED
-    sizes = {"sorted_traces": window.traces * sortable, "sorted_rows": window.rows * sortable}
-    wanted = (int(statistic), backend.constant(settings), outputs)
-    backend.run(window_order, data.shape, data, *window.arguments(backend, slopes), *wanted, out, *moments, **sizes)
+    sizes = {"sorted": window.traces, "chunk": window.rows} if sortable else {"sorted": 0, "chunk": window.chunk}
+    arguments = (data, *window.arguments(backend, slopes), backend.constant(settings), outputs, out, *moments)
+    backend.run(window_order, data.shape, *arguments, statistic=statistic, **sizes)
     return out
 
 
 @kernel(_HEADER)
-def window_order(data: Values, *arguments: Any, sorted_traces: int, sorted_rows: int) -> None:
-    *window, statistic, settings, _, out, mean, deviation = arguments
+def window_order(data: Values, *arguments: Any, statistic: int, sorted: int, chunk: int) -> None:
+    *window, settings, _, out, mean, deviation = arguments
     for batch in windows(data.shape, *window):
         values, centre = batch.linear(data), batch.at_sites(data)
         weights = np.broadcast_to(batch.weights, values.shape).reshape(-1, centre.size)
@@ -69,7 +69,7 @@ def window_order(data: Values, *arguments: Any, sorted_traces: int, sorted_rows:
 
 
 @kernel(_HEADER)
-def window_mean(data: Values, *arguments: Any) -> None:
+def window_mean(data: Values, *arguments: Any, chunk: int) -> None:
     *window, lines, tolerance, out = arguments
     for batch in windows(data.shape, *window):
         values, centre = batch.linear(data), batch.at_sites(data)
@@ -82,7 +82,7 @@ def window_mean(data: Values, *arguments: Any) -> None:
 
 
 @kernel(_HEADER)
-def window_contrast(data: Values, *arguments: Any) -> None:
+def window_contrast(data: Values, *arguments: Any, chunk: int) -> None:
     *window, factors, out = arguments
     for batch in windows(data.shape, *window):
         values = batch.linear(data)
@@ -91,7 +91,7 @@ def window_contrast(data: Values, *arguments: Any) -> None:
 
 
 @kernel(_HEADER)
-def kuwahara_choice(score: Values, *arguments: Any) -> None:
+def kuwahara_choice(score: Values, *arguments: Any, chunk: int) -> None:
     *window, value, out = arguments
     for batch in windows(score.shape, *window):
         scores = batch.nearest(score)

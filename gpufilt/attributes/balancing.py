@@ -39,7 +39,7 @@ class BalanceSpectrum(Method):
     def apply(self, block: Block, numbers: Numbers) -> Array:
         backend, count, centres = block.backend, block.data.shape[-1], np.asarray(numbers["frequencies"])
         responses = band_responses(centres, np.minimum(frequencies_of(count), centres[-1]))  # the last runs to Nyquist
-        gains = backend.asarray(at_every_time(numbers, "gains", count))
+        gains = backend.constant(at_every_time(numbers, "gains", count))
         out = backend.zeros(block.data.shape)
         traces = out.reshape(-1, count)
         for part, n, band in filtered(backend, block.data, responses):

@@ -12,17 +12,10 @@ import numpy as np
 
 from gpufilt.attributes.order import Values
 from gpufilt.attributes.reading import Windows, usable_slope, windows
-from gpufilt.attributes.window import Window
 from gpufilt.backends import kernel
 
 _NO_ENERGY = 1e-30  # of data scaled to about 1: below it, squares have lost their digits
 _CLEARLY_BETTER = 1e-5  # in coherence; anything less is a tie
-
-
-def sizes(window: Window) -> dict[str, int]:
-    """The constants of both kernels. The CPU reads the rows in equal chunks of at most 12, which fit its registers."""
-    chunks = -(-window.rows // 12)
-    return {"traces": window.traces, "chunk": -(-window.rows // chunks)}
 
 
 @kernel("coherence.cuh")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from gpufilt.attributes.covariance import principal_component, sizes
+from gpufilt.attributes.covariance import principal_component
 from gpufilt.attributes.similarity import OnWaveforms, analytic, coherence_of
 from gpufilt.attributes.windowed import Windowed, call
 from gpufilt.backends import Array
@@ -49,7 +49,7 @@ class PrincipalComponentFilter(OnWaveforms):
             channels = analytic(backend, data, block.live)
             coherence = coherence_of(backend, channels, slopes, window)
             arguments = (channels, *window.arguments(backend, slopes), len(channels), coherence, *choice, out)
-            backend.run(principal_component, data.shape, *arguments, **sizes(window))
+            backend.run(principal_component, data.shape, *arguments, traces=window.traces, chunk=window.chunk)
             del channels, coherence, arguments
             if block.live is not None:
                 backend.xp.copyto(out, block.data, where=~block.live)

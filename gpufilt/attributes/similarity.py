@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpufilt.attributes.covariance import sizes, window_coherence
+from gpufilt.attributes.covariance import window_coherence
 from gpufilt.attributes.spectrum import at_every_time, band_responses, filtered, frequencies_of, sampled_spectrum
 from gpufilt.attributes.window import Window
 from gpufilt.attributes.windowed import Windowed, call
@@ -49,7 +49,7 @@ def analytic(backend: Backend, data: Array, live: Array = None, bands: Numbers |
         responses = [
             r * turn for r in band_responses(np.asarray(bands["frequencies"]), frequencies) for turn in (1, hilbert)
         ]
-        gains = backend.asarray(at_every_time(bands, "gains", count))
+        gains = backend.constant(at_every_time(bands, "gains", count))
         channels = backend.empty((len(responses), *data.shape))
     targets = channels[-len(responses) :].reshape(len(responses), -1, count)
     for part, n, result in filtered(backend, data, responses):
@@ -66,7 +66,7 @@ def coherence_of(
     shape = channels.shape[1:]
     out = backend.empty(shape)
     arguments = (channels, *window.arguments(backend, slopes), len(channels), out, energy)
-    backend.run(window_coherence, shape, *arguments, **sizes(window), eigen=eigen)
+    backend.run(window_coherence, shape, *arguments, traces=window.traces, chunk=window.chunk, eigen=eigen)
     return out
 
 
@@ -218,7 +218,7 @@ def coherence(
     >>> import gpufilt as gf
     >>> model = gf.synthetic.faulted((80, 100), faults=1)
     >>> c = gf.coherence(model.clean)
-    >>> bool(c[model.fault_distance < 0.5].mean() < 0.8 < c.mean())
+    >>> bool(c[model.fault_distance < 0.5].mean() < 0.95 < c[model.fault_distance > 3].mean())
     True
     """
     return call(Coherence, locals())

@@ -114,7 +114,7 @@ def filtered(backend: Backend, data: Array, responses: Sequence[Any] | Table) ->
     """The traces through each of the `responses`: (which traces, which response, the result), in batches."""
     count = data.shape[-1]
     traces, length = data.reshape(-1, count), padded_length(count)
-    table = backend.asarray(np.asarray(responses), np.complex64)
+    table = backend.constant(responses, np.complex64)
     step = max(1, _BATCH // length)
     for start in range(0, len(traces), step):
         part = slice(start, start + step)

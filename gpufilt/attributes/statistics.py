@@ -74,7 +74,7 @@ class WindowStatistics(Windowed):
 
     @classmethod
     def examples(cls) -> Iterator[Example]:
-        yield Example(cls(), {"attribute": example_data(3)})
+        yield Example(cls(radius=1, half_height=1), {"attribute": example_data(3)})
         yield Example(cls(adaptive=True), {"attribute": example_data(2)})
 
 

@@ -68,6 +68,11 @@ class Window:
     def rows(self) -> int:
         return 2 * self.reach + 1
 
+    @property
+    def chunk(self) -> int:
+        """How many rows a kernel reads at a time: equal parts of at most 12, which fit the CPU's registers."""
+        return math.ceil(self.rows / math.ceil(self.rows / 12))
+
     def all_weights(self, samples: int) -> NDArray[np.float32]:
         """`weights`, also where they are all 1."""
         return np.ones((self.traces + self.reach + 1, samples), np.float32) if self.weights is None else self.weights
