@@ -123,8 +123,11 @@ def device_source(routine: Routine, variant: str, threads: int, *, sites: bool) 
         body = f"gf::Site at_;\n    if (gf::find_site(at_, ni_, nj_, nk_)) {variant}(at_, {names});"
     else:
         body = f"{variant}({names});"
-    return f"""{inlined("launch.cuh", routine.file, host=False)}
-extern "C" __global__ void __launch_bounds__({threads}) gf_{routine.name}({declarations}) {{
+    text = inlined("launch.cuh", routine.file, host=False)
+    # Unless told that one block on a multiprocessor will do, the assembler may spill a few registers to fit one more.
+    bounds = f"{threads}, 1" if "#define GF_PREFER_REGISTERS" in text else threads
+    return f"""{text}
+extern "C" __global__ void __launch_bounds__({bounds}) gf_{routine.name}({declarations}) {{
     {body}
 }}
 """
