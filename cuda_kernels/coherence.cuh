@@ -25,7 +25,7 @@ template <int TRACES, int CHUNK, bool MULTIPLIES>
 struct Covariance {
     // A matrix that does not fit in the GPU's registers or the CPU's cache is applied by reading the window again.
     static constexpr bool STORED = MULTIPLIES && TRACES <= (LANES > 1 ? 81 : 13);
-    static constexpr int ROWS = LANES > 1 ? (TRACES <= 81 ? CHUNK : 1) : TRACES <= 13 ? 4 : TRACES <= 25 ? 2 : 1;
+    static constexpr int ROWS = LANES > 1 ? (TRACES <= 81 ? CHUNK : 1) : TRACES <= 13 ? 3 : TRACES <= 25 ? 2 : 1;
 
     const Window& window;
     const float* data;

@@ -69,7 +69,9 @@ class Kuwahara(Windowed):
             order_statistics(backend, data, slopes, window, moments=(mean, score), out=median)
             if not numbers["signed"]:
                 score /= xp.maximum(xp.abs(mean, out=mean), _TINY, out=mean)
-            backend.run(kuwahara_choice, data.shape, score, *window.arguments(backend, slopes), median, out, chunk=window.chunk)
+            backend.run(
+                kuwahara_choice, data.shape, score, *window.arguments(backend, slopes), median, out, chunk=window.chunk
+            )
             data = out
         return out
 

@@ -114,7 +114,9 @@ def _mean(
     backend: Backend, data: Array, slopes: Array, window: Window, lines: Array = None, tolerance: float = math.inf
 ) -> Array:
     out = backend.empty(data.shape)
-    backend.run(window_mean, data.shape, data, *window.arguments(backend, slopes), lines, tolerance, out, chunk=window.chunk)
+    backend.run(
+        window_mean, data.shape, data, *window.arguments(backend, slopes), lines, tolerance, out, chunk=window.chunk
+    )
     return out
 
 
@@ -142,7 +144,15 @@ def _laplacian_of_gaussian(backend: Backend, data: Array, slopes: Array, window:
     traces *= np.exp(-x)
     rows /= 2 * rows.sum(axis=0) - 1
     out, gaussian = backend.empty(data.shape), Window(window.offsets, window.reach, weights)
-    backend.run(window_contrast, data.shape, data, *gaussian.arguments(backend, slopes), backend.constant(-x), out, chunk=window.chunk)
+    backend.run(
+        window_contrast,
+        data.shape,
+        data,
+        *gaussian.arguments(backend, slopes),
+        backend.constant(-x),
+        out,
+        chunk=window.chunk,
+    )
     return out
 
 
