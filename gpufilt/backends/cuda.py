@@ -19,9 +19,8 @@ if TYPE_CHECKING:
 
 OPTIONS = ("--std=c++17",)
 THREADS = 256  # in a block of the generic launcher
-REMEDY = (
-    "it needs an NVIDIA driver and CuPy: `pip install cupy-cuda12x` or `cupy-cuda13x`, whichever the driver supports"
-)
+_BLOCKS_EACH = 4  # for a multiprocessor, so that some compute while others wait for memory
+REMEDY = 'it needs an NVIDIA driver and CuPy: `pip install "cupy-cuda12x[ctk]"` or `"cupy-cuda13x[ctk]"`, as `nvidia-smi` says'
 
 
 def current_device() -> tuple[Any, int]:
@@ -98,8 +97,21 @@ class CudaBackend(Backend):
         self, routine: Routine, blocks: int, block: tuple[int, ...], *arguments: Any, shared: int = 0, **constants: int
     ) -> None:
         """Run a hand-made schedule in `blocks` blocks along x, with `shared` bytes of dynamic shared memory."""
-        function = self._function(routine, constants, math.prod(block), sites=False)
+        function = self._function(routine, constants, max(math.prod(block), THREADS), sites=False)
         function((blocks,), block, self._values(routine, arguments), shared_mem=shared)
+
+    def march_length(self, length: int, tiles: int, *, least: int, most: int) -> int:
+        """How far each block goes along an axis of `length`, when `tiles` blocks cover the other axes.
+
+        Long marches load the least twice, and short ones make enough blocks to keep every multiprocessor busy.
+        """
+        wanted = -(-_BLOCKS_EACH * self._multiprocessors // tiles)
+        marches = max(min(wanted, length // least), -(-length // most))
+        return -(-length // marches)
+
+    @functools.cached_property
+    def _multiprocessors(self) -> int:
+        return int(self.xp.cuda.runtime.getDeviceProperties(self.device)["multiProcessorCount"])
 
     def _values(self, routine: Routine, arguments: Sequence[Any]) -> tuple[Any, ...]:
         return tuple(

@@ -21,11 +21,9 @@ if TYPE_CHECKING:
 Weights = Sequence[NDArray[np.float64]]
 
 _HOST = Routine("host/separable.h", "separable")
-_ACROSS = Routine("separable.cu", "correlate_planes")
-_WITHIN = Routine("separable.cu", "correlate_within_planes")
+_DEVICE = Routine("separable.cu", "correlate")
 _GROUP = 4  # as in host/separable.h
-_DEPTH, _ROWS, _COLUMNS = 16, 32, 64  # the GPU's tiles
-_SHARED = 48 * 1024  # bytes that every GPU gives a block
+_MOST_THREADS = 256  # as in separable.cu
 _WIDE = 48  # from this radius on, the GPU convolves by FFT
 
 
@@ -108,35 +106,41 @@ def _on_cuda(
 ) -> None:
     ni, nj, nk = as_grid(shape)
     rows = list(_three_rows(weights))
-
-    def shared_bytes() -> int:
-        return 4 * (_ROWS + len(rows[1]) - 1) * (2 * _COLUMNS + len(rows[2]) - 1)
-
-    for axis in sorted(range(3), key=lambda axis: -len(rows[axis])):
-        if len(rows[axis]) // 2 >= _WIDE or (axis > 0 and shared_bytes() > _SHARED):
+    for axis in range(3):
+        if len(rows[axis]) // 2 >= _WIDE:
             u = _by_fft(backend, (u if times is None else u * times).reshape(ni, nj, nk), rows[axis], axis)
             times, rows[axis] = None, np.ones(1)
     wi, wj, wk = rows
     if len(wi) > 1:
         staged = backend.empty(shape)
-        backend.launch(
-            _ACROSS,
-            -(-ni // _DEPTH) * -(-nj * nk // 256),
-            (256,),
-            *(u, times, staged, ni, nj * nk, backend.constant(_padded(wi, _DEPTH - 1)), len(wi) // 2),
-            depth=_DEPTH,
-            product=times is not None,
-        )
+        _correlate(backend, u, times, staged, (1, ni, nj * nk), wi)
         u, times = staged, None
+    if len(wk) > 1:
+        _correlate(backend, u, times, out, (ni, nj, nk), wj, wk)
+    else:
+        _correlate(backend, u, times, out, (ni, nj, nk), wj * wk)
+
+
+def _correlate(
+    backend: CudaBackend, u: Array, times: Array, out: Array, shape: Sequence[int], across: Any, along: Any = None
+) -> None:
+    """One launch on an array seen as (slabs, rows, length): across its rows, and along them if `along` is given."""
+    slabs, rows, length = shape
+    radius, reach = len(across) // 2, 0 if along is None else len(along) // 2
+    # Tiles of equal width, each starting on a sector of 8 samples if its row does.
+    tiles = -(-length // ((_MOST_THREADS - 2 * reach) // 8 * 8))
+    columns = 8 * -(-length // (8 * tiles))
+    tiles = -(-length // columns)
+    depth = backend.march_length(rows, slabs * tiles, least=max(16, 2 * radius), most=max(128, 16 * radius))
     backend.launch(
-        _WITHIN,
-        ni * -(-nj // _ROWS) * -(-nk // _COLUMNS),
-        (32, 8),
-        *(u, times, out, nj, nk, backend.constant(wj), backend.constant(wk), len(wj) // 2, len(wk) // 2),
-        shared=shared_bytes(),
-        rows=_ROWS,
-        columns=_COLUMNS,
+        _DEVICE,
+        slabs * tiles * -(-rows // depth),
+        (32 * -(-(columns + 2 * reach) // 32),),
+        *(u, times, out, rows, length, backend.constant(across), radius),
+        *(None if along is None else backend.constant(along), reach, columns, depth),
+        queue=8 * max(-(-radius // 4), 1),
         product=times is not None,
+        along_time=along is not None,
     )
 
 

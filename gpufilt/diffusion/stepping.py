@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _HOST = Routine("host/stencil.h", "diffusion_step")
 _DEVICE = Routine("stencil.cu", "diffusion_step")
-_ROWS, _COLUMNS, _DEPTH = 16, 32, 64  # the GPU's tile
+_ROWS, _COLUMNS = 16, 64  # the GPU's tile
 _CACHED = 2**14  # samples in a CPU block of one plane: its five planes of u and four of sums fit a 1 MB cache
 
 
@@ -113,7 +113,9 @@ def _on_cpu(backend: CpuBackend, shape: tuple[int, ...], *arguments: Any, **cons
 @_diffusion_step.on("cuda")
 def _on_cuda(backend: CudaBackend, shape: tuple[int, ...], *arguments: Any, **constants: int) -> None:
     ni, nj, nk = as_grid(shape)
-    blocks = -(-ni // _DEPTH) * -(-nj // _ROWS) * -(-nk // _COLUMNS)
+    tiles = -(-nj // _ROWS) * -(-nk // _COLUMNS)
+    depth = backend.march_length(ni, tiles, least=16, most=128)
+    blocks = tiles * -(-ni // depth)
     backend.launch(
-        _DEVICE, blocks, (_COLUMNS, _ROWS), *arguments, ni, nj, nk, _DEPTH, rows=_ROWS, columns=_COLUMNS, **constants
+        _DEVICE, blocks, (_COLUMNS, 8), *arguments, ni, nj, nk, depth, rows=_ROWS, columns=_COLUMNS, **constants
     )

@@ -1,0 +1,57 @@
+"""The hand-made GPU schedules, on shapes that cross the edges of their tiles, and their traffic."""
+
+import numpy as np
+import pytest
+
+from gpufilt.backends import get_backend, separable
+from gpufilt.diffusion.stepping import diffusion_step
+from gpufilt.doctor.agreement import decibels
+
+SHAPES = [(1, 1), (2, 3), (17, 65), (33, 129), (1, 5, 7), (2, 1, 2), (3, 2, 1), (35, 17, 9), (5, 18, 66), (4, 15, 63)]
+
+
+def on_both(function, *arrays):
+    """The agreement in dB of `function(backend, *arrays)` on cuda with the reference."""
+    results = []
+    for backend in map(get_backend, ("numpy", "cuda")):
+        own = [None if array is None else backend.asarray(array.copy()) for array in arrays]
+        results.append(backend.to_host(function(backend, *own)))
+    return decibels(*results)
+
+
+@pytest.fixture
+def device(cuda):
+    if not cuda.real:
+        cuda.order = "both"
+    return cuda
+
+
+@pytest.mark.parametrize("shape", SHAPES, ids=str)
+@pytest.mark.parametrize("full", [False, True])
+def test_diffusion_step(device, shape, full):
+    rng = np.random.default_rng(0)
+    u, previous, scale = rng.uniform(0, 1, (3, *shape))
+    field = rng.uniform(-0.5, 0.5, (3 * len(shape) - 3 if full else len(shape), *shape))
+
+    def step(backend, u, previous, field, scale):
+        return diffusion_step(backend, u, field, scale, keep=0.1, rate=1, recall=-0.1, previous=previous, out=previous)
+
+    assert on_both(step, u, previous, field, None if full else scale) > 110
+
+
+@pytest.mark.parametrize(
+    ("shape", "radii"),
+    [
+        *((shape, (2, 3, 4)[-len(shape) :]) for shape in SHAPES),
+        ((3, 700), (0, 47)),  # the widest that is not left to the FFT, over several tiles
+        ((70, 257), (12, 0)),
+        ((150, 2, 5), (47, 0, 9)),
+        ((130, 3, 100), (48, 1, 60)),
+    ],
+    ids=str,
+)
+def test_separable(device, shape, radii):
+    rng = np.random.default_rng(0)
+    weights = [rng.normal(size=2 * radius + 1) for radius in radii]  # not symmetric, so that a reversal shows
+    u, times = rng.normal(size=(2, *shape))
+    assert on_both(lambda backend, u, times: separable(backend, u, weights, times=times), u, times) > 110
