@@ -90,23 +90,33 @@ GF_KERNEL void diffusion_step(const float* u, const float* previous, float* out,
         GF_UNROLL for (int n = 0; n < OWN; ++n) own[n].load(field, scale, start, size);
         if (has_rim && i >= i0 && i < i1) rim.load(field, scale, start, size);
     };
-    load_plane(i0 - 2 * REACH);
-    load_fields(i0 - REACH);
+    // A multiprocessor has the registers for only one block, so a step's loads start during the step before and arrive
+    // while the block computes. With a full tensor that would spill.
+    constexpr bool EARLY = RANK == 3 && !FULL;
+    if (EARLY) load_plane(i0 - 2 * REACH), load_fields(i0 - REACH);
 
-    // Step p takes in u at p + REACH, finds the fluxes at p, and finishes the output at p - REACH. A multiprocessor has
-    // the registers for only one block, so loads start as early as they can and arrive while the block computes.
+    // Step p takes in u at p + REACH, finds the fluxes at p, and finishes the output at p - REACH.
     for (int p = i0 - 3 * REACH; p < i1 + REACH; ++p) {
         const bool has_flux = p >= i0 - REACH, in_tile = p >= i0 && p < i1, has_output = p >= i0 + REACH;
-        const bool goes_on = RANK == 3 && p + 1 < i1 + REACH;
+        const bool goes_on = EARLY && p + 1 < i1 + REACH;
         const offset behind = start_of(p - REACH);
+        if (!EARLY) load_plane(p + REACH), load_fields(max(p, i0 - REACH));
+        GF_UNROLL for (int n = 0; n < OWN; ++n)
+            if (has_output && own[n].inside()) recalled[n] = (previous + behind)[own[n].place];
         float* newest = &planes[(p + REACH) & (RING - 1)][0][0];
         GF_UNROLL for (int n = 0; n < LOADS; ++n)
             if (thread + n * THREADS < AREA) newest[thread + n * THREADS] = loaded[n];
-        if (goes_on && !FULL) load_plane(p + 1 + REACH);
-        GF_UNROLL for (int n = 0; n < OWN; ++n)
-            if (has_output && own[n].inside()) recalled[n] = (previous + behind)[own[n].place];
+        if (goes_on) load_plane(p + 1 + REACH);
         __syncthreads();
 
+        if (in_tile && has_rim) {
+            // The rim needs no damping across the planes, and so no u two planes away.
+            const float across[5] = {0.0f, planes[(p - 1) & (RING - 1)][rim.y + 4][rim.x + 4], 0.0f,
+                                     planes[(p + 1) & (RING - 1)][rim.y + 4][rim.x + 4], 0.0f};
+            const Flux<RANK> g = rim.flux_in(planes[p & (RING - 1)], across, false);
+            if (side < 0) flow_j[rim.y + 2][rim.x] = g.flow[J], damping_j[rim.y + 2][rim.x] = g.damping[J];
+            else flow_k[rim.y][rim.x + 2] = g.flow[K], damping_k[rim.y][rim.x + 2] = g.damping[K];
+        }
         Flux<RANK> f[OWN];
         GF_UNROLL for (int n = 0; n < OWN; ++n) {
             const int y = own[n].y;
@@ -118,15 +128,6 @@ GF_KERNEL void diffusion_step(const float* u, const float* previous, float* out,
                 flow_k[y][x + 2] = f[n].flow[K], damping_k[y][x + 2] = f[n].damping[K];
             }
         }
-        if (in_tile && has_rim) {
-            // The rim needs no damping across the planes, and so no u two planes away.
-            const float across[5] = {0.0f, planes[(p - 1) & (RING - 1)][rim.y + 4][rim.x + 4], 0.0f,
-                                     planes[(p + 1) & (RING - 1)][rim.y + 4][rim.x + 4], 0.0f};
-            const Flux<RANK> g = rim.flux_in(planes[p & (RING - 1)], across, false);
-            if (side < 0) flow_j[rim.y + 2][rim.x] = g.flow[J], damping_j[rim.y + 2][rim.x] = g.damping[J];
-            else flow_k[rim.y][rim.x + 2] = g.flow[K], damping_k[rim.y][rim.x + 2] = g.damping[K];
-        }
-        if (goes_on && FULL) load_plane(p + 1 + REACH);  // any earlier, and registers would spill
         if (has_flux && goes_on) load_fields(p + 1);
         __syncthreads();
 

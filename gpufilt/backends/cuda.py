@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 OPTIONS = ("--std=c++17",)
 THREADS = 256  # in a block of the generic launcher
 _BLOCKS_EACH = 4  # for a multiprocessor, so that some compute while others wait for memory
-REMEDY = 'it needs an NVIDIA driver and CuPy: `pip install "cupy-cuda12x[ctk]"` or `"cupy-cuda13x[ctk]"`, as `nvidia-smi` says'
+REMEDY = (
+    "it needs an NVIDIA driver, and CuPy for the CUDA version that `nvidia-smi` shows:"
+    ' `pip install "cupy-cuda12x[ctk]"` or `pip install "cupy-cuda13x[ctk]"`'
+)
 
 
 def current_device() -> tuple[Any, int]:
