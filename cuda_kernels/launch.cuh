@@ -4,13 +4,14 @@
 
 namespace gf {
 
-// Blocks are numbered along x alone, since a grid's other dimensions end at 65,535. False for a thread with no site.
-GF_INLINE bool find_site(Site& at, int ni, int nj, int nk) {
-    const unsigned tiles_k = (nk + blockDim.x - 1) / blockDim.x, tiles_j = (nj + blockDim.y - 1) / blockDim.y;
-    const unsigned line = blockIdx.x / tiles_k;
-    at = {(int)(line / tiles_j), (int)(line % tiles_j * blockDim.y + threadIdx.y),
-          (int)(blockIdx.x % tiles_k * blockDim.x + threadIdx.x), ni, nj, nk};
-    return at.j < nj && at.k < nk;
+// Blocks start in the order of blockIdx.x, whose `shift` lowest bits count planes. So neighbouring planes run together
+// and find each other's samples in the L2 cache, however large a plane is. A grid's y and z end at 65,535, so a launch
+// may begin at (i0, j0). False for a thread with no site.
+GF_INLINE bool find_site(Site& at, int ni, int nj, int nk, int i0, int j0, int shift) {
+    const unsigned i = i0 + (blockIdx.z << shift) + (blockIdx.x & ((1 << shift) - 1));
+    const unsigned j = j0 + blockIdx.y * blockDim.y + threadIdx.y, k = (blockIdx.x >> shift) * blockDim.x + threadIdx.x;
+    at = {(int)i, (int)j, (int)k, ni, nj, nk};
+    return i < (unsigned)ni && j < (unsigned)nj && k < (unsigned)nk;
 }
 
 }  // namespace gf

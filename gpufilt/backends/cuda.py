@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 
 OPTIONS = ("--std=c++17",)
 THREADS = 256  # in a block of the generic launcher
+_MOST_BLOCKS = 65535  # along a grid's y and z
+_LARGE = 2**28  # bytes of an upload
 _BLOCKS_EACH = 4  # for a multiprocessor, so that some compute while others wait for memory
 REMEDY = (
     "it needs an NVIDIA driver, and CuPy for the CUDA version that `nvidia-smi` shows:"
@@ -69,6 +72,11 @@ class CudaBackend(Backend):
             array = np.asarray(array)
             dtype = np.float64 if array.dtype == np.longdouble else array.dtype.newbyteorder("=")  # all that CuPy has
             array = np.asarray(array, dtype, order="C")
+            if array.nbytes >= _LARGE:  # `asarray` would lock as much host memory again, and CuPy's pool would keep it
+                device_array = self.xp.empty(array.shape, array.dtype)
+                device_array.set(array)
+                self.xp.cuda.get_current_stream().synchronize()
+                return device_array
         return self.xp.asarray(array)
 
     def asarray(self, array: Any, dtype: DTypeLike = np.float32) -> Array:
@@ -91,10 +99,16 @@ class CudaBackend(Backend):
         ni, nj, nk = as_grid(shape)
         columns = THREADS if nj == 1 else 32
         rows = THREADS // columns
-        blocks = ni * -(-nj // rows) * -(-nk // columns)
+        shift = min(ni.bit_length() - 1, 3)  # 2**shift planes run together
         function = self._function(kernel.routine, constants, THREADS, sites=True)
-        values = (np.int32(ni), np.int32(nj), np.int32(nk), *self._values(kernel.routine, arguments))
-        function((blocks,), (columns, rows), values)
+        values = self._values(kernel.routine, arguments)
+        for i0, j0 in itertools.product(range(0, ni, _MOST_BLOCKS << shift), range(0, nj, _MOST_BLOCKS * rows)):
+            grid = (
+                -(-nk // columns) << shift,
+                min(-(-(nj - j0) // rows), _MOST_BLOCKS),
+                min(-(-(ni - i0) >> shift), _MOST_BLOCKS),
+            )
+            function(grid, (columns, rows), (*map(np.int32, (ni, nj, nk, i0, j0, shift)), *values))
 
     def launch(
         self, routine: Routine, blocks: int, block: tuple[int, ...], *arguments: Any, shared: int = 0, **constants: int
@@ -134,8 +148,8 @@ def device_source(routine: Routine, variant: str, threads: int, *, sites: bool) 
     declarations = ", ".join(parameter.declaration for parameter in routine.parameters)
     names = ", ".join(parameter.name for parameter in routine.parameters)
     if sites:
-        declarations = "int ni_, int nj_, int nk_, " + declarations
-        body = f"gf::Site at_;\n    if (gf::find_site(at_, ni_, nj_, nk_)) {variant}(at_, {names});"
+        declarations = "int ni_, int nj_, int nk_, int i0_, int j0_, int shift_, " + declarations
+        body = f"gf::Site at_;\n    if (gf::find_site(at_, ni_, nj_, nk_, i0_, j0_, shift_)) {variant}(at_, {names});"
     else:
         body = f"{variant}({names});"
     text = inlined("launch.cuh", routine.file, host=False)

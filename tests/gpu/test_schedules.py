@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+from gpufilt.backends import cuda as cuda_backend
 from gpufilt.backends import get_backend, separable
 from gpufilt.diffusion.stepping import diffusion_step
 from gpufilt.doctor.agreement import decibels
+from gpufilt.structure.smoothing import divide
 
 SHAPES = [(1, 1), (2, 3), (17, 65), (33, 129), (1, 5, 7), (2, 1, 2), (3, 2, 1), (35, 17, 9), (5, 18, 66), (4, 15, 63)]
 
@@ -55,3 +57,38 @@ def test_separable(device, shape, radii):
     weights = [rng.normal(size=2 * radius + 1) for radius in radii]  # not symmetric, so that a reversal shows
     u, times = rng.normal(size=(2, *shape))
     assert on_both(lambda backend, u, times: separable(backend, u, weights, times=times), u, times) > 110
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 300), (3, 9, 33), (37, 2, 3), (1, 41, 5), (19, 17, 2)], ids=str)
+def test_the_generic_launcher_visits_each_site_once_in_several_launches_too(device, monkeypatch, shape):
+    monkeypatch.setattr(cuda_backend, "_MOST_BLOCKS", 2)
+    backend = get_backend("cuda")
+    sums = backend.asarray(np.full(shape, 8))
+    divide(backend, sums, backend.asarray(np.full(shape, 2)))
+    assert (backend.to_host(sums) == 4).all()
+
+
+def test_a_large_upload_is_one_copy(cuda, monkeypatch):
+    backend = get_backend("cuda")
+    monkeypatch.setattr(cuda_backend, "_LARGE", 100)
+    data = np.arange(60, dtype=">f4").reshape(6, 10).T
+    cuda.reset()
+    np.testing.assert_array_equal(backend.to_host(backend.upload(data)), data)
+    assert cuda.volumes_copied(data) == (1, 1)
+
+
+@pytest.mark.parametrize("stage", ["stencil", "gaussian"])
+def test_the_hot_kernels_move_little_more_than_they_must(cuda, stage):
+    backend, shape = get_backend("cuda"), (32, 32, 128) if stage == "stencil" else (48, 48, 64)
+    u, previous, *_ = fields = backend.zeros((5, *shape))
+    cuda.reset()
+    cuda.count_traffic = True
+    if stage == "stencil":
+        diffusion_step(backend, u, fields[2:], keep=1, rate=1, previous=previous, out=previous)
+    else:
+        separable(backend, u, [np.ones(9)] * 3)
+    for launch in cuda.launches:
+        traffic = launch.traffic
+        assert traffic.by_launch / u.size == pytest.approx(24 if stage == "stencil" else 8, abs=0.01)
+        assert traffic.by_blocks <= 1.5 * traffic.by_launch
+        assert traffic.wanted_by_warps >= 0.8 * traffic.by_warps
