@@ -14,7 +14,8 @@ from gpufilt.backends import Array, Backend
 from gpufilt.engine.axes import Axes
 from gpufilt.engine.block import Block, Box, finish, load
 from gpufilt.engine.estimates import Estimate
-from gpufilt.engine.kinds import computed
+from gpufilt.engine.gaps import read_bridged
+from gpufilt.engine.kinds import computed, is_lazy
 from gpufilt.engine.method import Method, Needs
 from gpufilt.engine.sampling import Samples
 
@@ -103,7 +104,20 @@ class Job:
 
     def pieces(self, box: Box) -> dict[str, Any]:
         """The part `box` of the inputs, read or computed, in the caller's axes."""
-        return {name: computed(s[self.key(name, box)] if s.shape else s) for name, s in self.sources.items()}
+        pieces = {}
+        for name, source in self.sources.items():
+            if self.has_mutes(name) and not is_lazy(source):
+                known = source.box[-1] if isinstance(source, _Piece) else self.whole[-1]
+                pieces[name] = read_bridged(source, box, known)
+            else:
+                pieces[name] = computed(source[self.key(name, box)] if source.shape else source)
+        return pieces
+
+    def has_mutes(self, name: str) -> bool:
+        """Whether zeros at the ends of this input's traces are missing samples."""
+        declared = self._inputs[name]
+        masked = self.method.mask in self.sources and (declared is self.method.inputs[0] or declared.unit == "data")
+        return declared.mutes and declared.layout == "samples" and not masked
 
     def holding(self, box: Box, pieces: Mapping[str, Any]) -> Job:
         """This job with the `pieces` of `box` in place of its sources. It can compute any box inside that one."""

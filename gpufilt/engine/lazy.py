@@ -16,6 +16,7 @@ import numpy as np
 from gpufilt.backends import get_backend
 from gpufilt.engine import memory, tiles
 from gpufilt.engine.estimates import Estimate
+from gpufilt.engine.gaps import bridged, holds_data
 from gpufilt.engine.job import Job
 from gpufilt.engine.kinds import is_lazy, like
 from gpufilt.engine.pipeline import Computer, Part, Results
@@ -40,16 +41,23 @@ def lazy_results(job: Job, estimate: Estimate, backend: str | None) -> tuple[Any
     name, bare = f"{job.method.name}-{token}", job.holding(job.whole, dict.fromkeys(sources, np.empty(())))
     places = list(np.ndindex(*(len(axis) - 1 for axis in edges)))
     graph: dict[Any, Any] = {}
+    beyond: dict[tuple[str, int, int], Any] = {}  # whether an input's traces hold data between two times
     for place, tile in zip(places, tiles.tiles_of(edges, job.shape, needs), strict=True):
-        pieces = [
-            _cut(graph, (f"{input}-halo-{token}", *place), source, job.key(input, tile.padded))
-            for input, source in sources.items()
-        ]
+        pieces, times = [], tile.padded[-1]
+        for input, source in sources.items():
+            piece = _cut(graph, (f"{input}-halo-{token}", *place), source, job.key(input, tile.padded))
+            for end, start, stop in ((0, 0, times.start), (-1, times.stop, job.shape[-1])):
+                if start < stop and job.has_mutes(input):
+                    if (input, start, stop) not in beyond:
+                        beyond[input, start, stop] = holds_data(source[..., start:stop])
+                    key = (f"{input}-beyond{end}-{token}", *place)
+                    piece = (bridged, piece, end, _cut(graph, key, beyond[input, start, stop], tile.padded[:-1]))
+            pieces.append(piece)
         graph[(name, *place)] = (functools.partial(_compute, Part(bare, tile, estimate), backend), *pieces)
 
     arrays = []
     chunks = tuple(tuple(np.diff(axis).tolist()) for axis in edges)
-    shared = HighLevelGraph.from_collections(name, graph, list(sources.values()))
+    shared = HighLevelGraph.from_collections(name, graph, [*sources.values(), *beyond.values()])
     for number, output in enumerate(job.method.outputs()):
         leading, label = job.axes.leading(output), f"{job.method.name}-{output.name}-{token}"
         layer = {(label, *(0 for _ in leading), *place): (operator.getitem, (name, *place), number) for place in places}

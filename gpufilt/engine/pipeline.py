@@ -84,7 +84,8 @@ class Computer:
     def _in_turn(self, job: Job, estimate: Estimate, whole: Tile, parts: list[Tile], report: Report | None) -> Results:
         gathered = Gathered(whole.core)
         for number, tile in enumerate(parts):
-            results = self._at_once(job, estimate, tile, _share(report, number, len(parts)))
+            share = _share(report, number, len(parts))
+            results = self._at_once(job.holding(tile.padded, job.pieces(tile.padded)), estimate, tile, share)
             gathered.put(tile.core, tuple(map(self.backend.to_host, results)))
             del results
         return gathered.arrays

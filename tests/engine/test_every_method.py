@@ -1,0 +1,77 @@
+"""What each Method declares about tiles is true. A new Method is tested here as soon as it exists, on its examples."""
+
+import math
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import gpufilt  # noqa: F401  (defines the methods)
+from gpufilt.backends import get_backend
+from gpufilt.engine import METHODS, Job, tiles
+from gpufilt.engine.pipeline import Computer, Gathered, Part, stream
+
+NAMES = sorted(METHODS)
+
+
+def first_examples(name):
+    """The first example of each rank."""
+    found = {}
+    for example in METHODS[name].examples():
+        job = Job(example.method, {name: np.asarray(array) for name, array in example.arrays.items()})
+        found.setdefault(len(job.shape), (job, example.agreement))
+    return list(found.values())
+
+
+def grown(job, shape):
+    """The job with its inputs mirrored out to `shape`."""
+    sources = {}
+    for name, array in job.sources.items():
+        lengths = tiles.extent(job.key(name, tuple(slice(0, n) for n in shape)))
+        padding = [(0, wanted - n) for wanted, n in zip(lengths, array.shape, strict=True)]
+        sources[name] = np.pad(array, padding, mode="symmetric") if array.ndim else array
+    return Job(job.method, sources)
+
+
+def decibels(whole, tiled):
+    np.testing.assert_array_equal(np.isnan(whole), np.isnan(tiled))
+    error = np.nansum(np.square(whole - tiled, dtype=float))
+    return 10 * math.log10(np.nansum(np.square(whole, dtype=float)) / error) if error else math.inf
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_tiles_match_the_whole(name):
+    backend = get_backend()
+    for small, agreement in first_examples(name):
+        guess = small.needs(small.settle(backend))
+        for axis in (axis for axis, whole in enumerate(tiles.whole_axes(guess)) if not whole):
+            # One axis at a time is long enough for the halos to end inside it.
+            length = max(3 * guess.halo[axis] + 3 * guess.align + 9, small.shape[axis])
+            job = grown(small, [length if k == axis else n for k, n in enumerate(small.shape)])
+            estimate = job.settle(backend)
+            edges = [[0, n // 3 + 1, 2 * n // 3, n] if k == axis else [0, n] for k, n in enumerate(job.shape)]
+            parts = [Part(job, tile, estimate) for tile in tiles.tiles_of(edges, job.shape, job.needs(estimate))]
+            gathered = Gathered(job.whole)
+            stream(parts, 3, Computer(backend), lambda part, results, to=gathered: to.put(part.tile.core, results))
+            for output, *pair in zip(job.method.outputs(), job.compute(backend, estimate), gathered.arrays, strict=True):
+                assert decibels(*pair) >= min(agreement, 60), f"{output.name}, cut along axis {axis} of {job.shape}"
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_declared_memory_is_enough(name):
+    backend = get_backend()
+    small, _ = max(first_examples(name), key=lambda example: len(example[0].shape))
+    estimate = small.settle(backend)
+    small.compute(backend, estimate)  # loads the kernels and modules
+    job = grown(small, np.maximum(small.shape, (40, 48, 96) if len(small.shape) == 3 else (360, 512)))
+    data = job.sources[job.method.inputs[0].name] = job.sources[job.method.inputs[0].name].astype(np.float32)
+    data[5:8, ..., :9] = np.nan  # missing samples cost memory too
+    estimate = job.settle(backend)
+    tracemalloc.start()
+    try:
+        job.compute(backend, estimate)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    # A megabyte is for buffers that do not grow with the tile.
+    assert (peak - 2**20) / data.nbytes <= job.needs(estimate).memory
