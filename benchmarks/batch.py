@@ -8,7 +8,6 @@ from __future__ import annotations
 import errno
 import filecmp
 import math
-import os
 import signal
 import subprocess
 import sys
@@ -114,7 +113,7 @@ def offsets(report: Report, folder: Path) -> None:
         for i, j in np.ndindex(32, 32):
             file.seek(4 * (((1468 + i) * 1500 + 1468 + j) * 1024 + 992))
             file.write(corner[i, j].astype("<f4").tobytes())
-    part = ("--inlines", "1468:", "--crosslines", "1468:", "--time-range", "992:")
+    part = ("--inlines", "1469:", "--crosslines", "1469:", "--time-range", "992:")
     _call("eced", path, folder / "corner.npy", "--shape", "1500,1500,1024", *part)
     path.unlink()
     error = np.abs(np.load(folder / "corner.npy") - gf.eced(corner)).max()
@@ -156,7 +155,7 @@ def _mirrored(model: np.ndarray, box: tuple[slice, ...]) -> np.ndarray:
 class Usage(NamedTuple):
     cpu: float
     wall: float
-    peak: int
+    peak: float
 
 
 def _call(*words: object) -> None:
@@ -169,10 +168,12 @@ def _start(*words: object) -> subprocess.Popen[bytes]:
 
 
 def _command(*words: object) -> Usage:
-    start, child = time.perf_counter(), _start(*words)
-    _, status, usage = os.wait4(child.pid, 0)
-    child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode:
-        raise RuntimeError(f"gpufilt {words[0]} failed")
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Usage(usage.ru_utime + usage.ru_stime, time.perf_counter() - start, peak)
+    """The child reads its own peak, since the one that `wait4` gives may be its parent's."""
+    script = (
+        "import re, sys, time; from gpufilt.cli.main import main; assert main() == 0; "
+        "status = open('/proc/self/status').read() if sys.platform == 'linux' else 'VmHWM: nan'; "
+        "print(time.process_time(), re.search(r'VmHWM:\\s*(\\w+)', status)[1])"
+    )
+    start = time.perf_counter()
+    cpu, peak = subprocess.check_output([sys.executable, "-c", script, *map(str, words), "--quiet"]).split()
+    return Usage(float(cpu), time.perf_counter() - start, 1024 * float(peak))

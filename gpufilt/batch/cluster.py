@@ -151,7 +151,9 @@ class Cluster(Executor):
 
     def _start(self) -> Any:
         options = {"n_workers": self._count, "threads_per_worker": 1, "host": "127.0.0.1", "memory_limit": 0}
-        options |= {"dashboard_address": None, "silence_logs": logging.ERROR}
+        # Even without a dashboard the scheduler serves HTTP, and would want the port of the user's other cluster.
+        scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+        options |= {"dashboard_address": None, "scheduler_kwargs": scheduler, "silence_logs": logging.ERROR}
         if get_backend(self.backend).name == "cuda":
             try:
                 from dask_cuda import LocalCUDACluster

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -9,8 +11,9 @@ from typing import Any
 import numpy as np
 
 import gpufilt
-from gpufilt.batch.task import Task, fullest
+from gpufilt.batch.task import Task
 from gpufilt.engine import Box, Method
+from gpufilt.engine.gaps import holds_data
 from gpufilt.engine.tiles import extent, within
 from gpufilt.io import Volume
 from gpufilt.io.outputs import DenseOutput
@@ -94,32 +97,34 @@ def _label(volume: Volume, axis: int) -> str:
 
 
 def _cuts(task: Task) -> dict[int | None, Box]:
-    """The slices by the axis that they cut: central windows that hold data."""
+    """The slices by the axis that they cut."""
     like = task.like
-    present = like.present
-
-    def window(centre: int, axis: int) -> slice:
-        width = min(like.shape[axis], _WINDOW * (2 if axis == like.ndim - 1 else 1))
-        start = min(max(centre - width // 2, 0), like.shape[axis] - width)
-        return slice(start, start + width)
-
-    def around(traces: np.ndarray, axis: int) -> slice:
-        return window(int(np.median(np.flatnonzero(traces))) if traces.any() else 0, axis)
-
-    times = window(like.shape[-1] // 2, like.ndim - 1)
     if like.ndim == 2:
-        return {None: (around(present, 0), times)}
-    cuts: dict[int | None, Box] = {}
-    for axis in [0] if like.prestack else [axis for axis in (0, 1) if like.shape[1 - axis] > 1] or [0]:
-        order = fullest(present.sum(axis=1 - axis))
-        for index in [*order[:4], *order[4 :: len(order) // 8 + 1], order[0]]:
-            lateral = (slice(index, index + 1), around(present.take(index, axis), 1 - axis))
-            cuts[axis] = (*lateral[:: -1 if axis else 1], times)
-            if (np.abs(task.data[cuts[axis]]) > 0).any():
-                break
-    if len(cuts) == 2 and np.prod(like.shape) <= _TIME_SLICE:
-        cuts[2] = (cuts[1][0], cuts[0][1], slice(like.shape[2] // 2, like.shape[2] // 2 + 1))
+        return {None: _with_data(task, None)}
+    axes = [0] if like.prestack else [axis for axis in (0, 1) if like.shape[1 - axis] > 1] or [0]
+    cuts: dict[int | None, Box] = {axis: _with_data(task, axis) for axis in axes}
+    if len(cuts) == 2 and math.prod(like.shape) <= _TIME_SLICE:
+        cuts[2] = (cuts[1][0], cuts[0][1], _window(like.shape[2], 0.5, 1))
     return cuts
+
+
+def _with_data(task: Task, axis: int | None) -> Box:
+    """A window on a slice across `axis`: the most central whose traces are half live, or else the fullest."""
+    *lateral, samples = task.like.shape
+    shares: dict[tuple[int, ...], tuple[float, Box]] = {}
+    for along, across in itertools.product((0.5, 0.2, 0.8), (0.5, 0.43, 0.61, 0.3, 0.74, 0.12, 0.9)):
+        sides = (_window(n, across, 1) if k == axis else _window(n, along, _WINDOW) for k, n in enumerate(lateral))
+        box = (*sides, _window(samples, 0.5, 2 * _WINDOW))
+        if (corner := tuple(part.start for part in box)) not in shares:
+            shares[corner] = float(holds_data(task.data[box]).mean()), box
+            if shares[corner][0] >= 0.5:
+                break
+    return max(shares.values(), key=lambda pair: pair[0])[1]
+
+
+def _window(length: int, place: float, width: int) -> slice:
+    start = max(min(int(place * length) - width // 2, length - width), 0)
+    return slice(start, min(start + width, length))
 
 
 def _beside(rows: list[list[Section]], labels: list[str], title: str) -> bytes:

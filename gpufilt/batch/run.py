@@ -24,6 +24,7 @@ from gpufilt.engine.pipeline import Report, Results
 from gpufilt.engine.tiles import Tile
 from gpufilt.io import Writer, make_record
 from gpufilt.io.formats import UNFINISHED
+from gpufilt.io.provenance import SIDECAR
 from gpufilt.io.text import check_output, write_text
 
 _SLAB = 1 << 20  # samples that are written at once, which keeps the copies that writing makes small
@@ -64,7 +65,8 @@ class Run:
         return not (_folder(target) / "samples").exists()
 
     def _check(self) -> None:
-        paths = collections.Counter([*(_real(target.path) for target in self.task.targets), *self._small])
+        paths = collections.Counter(self._small)
+        paths.update(Path(f"{_real(t.path)}{ending}") for t in self.task.targets for ending in ("", "@", SIDECAR))
         if (twice := paths.most_common(1)[0])[1] > 1:
             raise ValueError(f"two outputs have the same name, {twice[0]}")
         writers = self._writers(None)
@@ -160,7 +162,9 @@ class Run:
             except BaseException as error:
                 with suppress(OSError):
                     outputs.checkpoint()
-                self._stop(writers, keep=bool(journal.boxes) and not isinstance(error, ValueError))
+                # A tile that refuses its data will do so again, and mending the input starts the run afresh.
+                hopeless = isinstance(error, ValueError) and bool(journal.remaining(planned))
+                self._stop(writers, keep=bool(journal.boxes) and not hopeless)
                 raise
 
     def _take_over(self, journal: Journal, writers: list[Writer]) -> None:

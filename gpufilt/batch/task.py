@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from gpufilt.engine import Box, Estimate, Job, Method
+from gpufilt.engine.gaps import holds_data
 from gpufilt.engine.pipeline import Part
 from gpufilt.engine.tiles import Tile
 from gpufilt.io import Volume, make_record, read_provenance
@@ -68,11 +69,16 @@ class Task:
         return [self.like, *(part for part in parts if isinstance(part, Volume))]
 
     def job(self, gather: int | None = None) -> Job:
-        """The job for the volume. Of pre-stack data it is that for one gather: by default a full one in the middle."""
+        """The job for the volume. Of pre-stack data it is that for one gather: by default a full, central one."""
         if not self.like.prestack:
             return Job(self.method, self.sources)
-        gather = fullest(self.like.present.sum(axis=1))[0] if gather is None else gather
+        gather = self._typical_gather() if gather is None else gather
         return Job(self.method, {name: _Gather(s, gather) if s.shape else s for name, s in self.sources.items()})
+
+    def _typical_gather(self) -> int:
+        count, traces, _ = self.like.shape
+        places = (int(share * count) for share in (0.5, 0.43, 0.61, 0.3, 0.74, 0.12, 0.9))
+        return max(places, key=lambda k: holds_data(self.data[k : k + 1, : min(traces, 1000), :]).sum())
 
     def part(self, tile: Tile, estimate: Estimate | None) -> Part:
         """The work for a tile, which of pre-stack data is a gather. Its label is the box that it gives."""
@@ -109,12 +115,6 @@ class Task:
 def same(a: Any, b: Any) -> bool:
     """Whether two pieces of JSON are equal, NaN included."""
     return json.dumps(a, sort_keys=True) == json.dumps(b, sort_keys=True)
-
-
-def fullest(counts: np.ndarray) -> list[int]:
-    """Indices from the middle outwards; those with half the largest count or less come last."""
-    distance = np.abs(np.arange(len(counts)) - len(counts) // 2)
-    return [int(k) for k in np.lexsort((distance, 2 * counts <= counts.max()))]
 
 
 @dataclass(frozen=True)
