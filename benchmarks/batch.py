@@ -44,7 +44,10 @@ def run(report: Report) -> None:
 
 def seams(report: Report, folder: Path) -> None:
     """Amplitudes rise tenfold across each model. The thinnest tiles are far thinner than any halo."""
-    for shape, tiles in (((320, 256), ("100", "9,256", "320,9")), ((96, 80, 160), ("48,40,80", "8,80,160", "96,80,16"))):
+    for shape, tiles in (
+        ((320, 256), ("100", "9,256", "320,9")),
+        ((96, 80, 160), ("48,40,80", "8,80,160", "96,80,16")),
+    ):
         gain = np.geomspace(1, 10, shape[0], dtype=np.float32).reshape(-1, *[1] * (len(shape) - 1))
         data = noisy(faulted(shape, faults=3).clean, 3) * gain
         np.save(folder / "model.npy", data)
@@ -53,7 +56,9 @@ def seams(report: Report, folder: Path) -> None:
             for tile in tiles:
                 _call(name, folder / "model.npy", folder / "tiled.npy", "--tile", tile, "--overwrite")
                 tiled = np.load(folder / "tiled.npy")
-                note = f"largest difference {np.abs((tiled - whole) / gain).max() / (whole / gain).std():.2%} of the RMS"
+                note = (
+                    f"largest difference {np.abs((tiled - whole) / gain).max() / (whole / gain).std():.2%} of the RMS"
+                )
                 label = f"{name}, {len(shape)}-D, tiles of {tile} against whole"
                 report.figure(label, snr(whole, tiled), "dB", at_least=60, note=note)
 

@@ -1,6 +1,6 @@
 """Zeros inside a trace are data, but a tile that is cut among them would take them for a mute.
 
-So where a trace goes on beyond a tile's end in time, a zero at that end becomes the smallest float. It lies in the halo.
+So where a trace goes on beyond a tile's end in time, a zero at that end, in the halo, becomes the smallest float.
 """
 
 from __future__ import annotations

@@ -100,7 +100,11 @@ def test_gathers_are_filtered_one_by_one(gpufilt, small_cube):
 class Mixture(Method):
     """Every kind of flag and output, 100% made up."""
 
-    inputs = (Input("data"), Input("slopes", layout="lateral", unit=None), Input("known", layout="traces", boolean=True))
+    inputs = (
+        Input("data"),
+        Input("slopes", layout="lateral", unit=None),
+        Input("known", layout="traces", boolean=True),
+    )
     noise: float = number(1.0, "a factor, in % of nothing")
     negate: bool = flag(True, "change the sign")
 
@@ -124,7 +128,11 @@ def test_a_new_method_gets_its_flags_inputs_and_outputs(gpufilt, cube, monkeypat
     gf.write("known.sgy", known * cube, like=volume)
     flags = "--known known.sgy --noise-value 2 --no-negate --inlines :110 --tile 4,40,30"
     gpufilt(f"mixture in.sgy out.sgy {flags} --qc qc.png --slopes p.rsf")
-    for name, factor in (("out", 10 * known * np.sign(cube[:6])), ("out_slopes_inline", 4), ("out_slopes_crossline", 6)):
+    for name, factor in (
+        ("out", 10 * known * np.sign(cube[:6])),
+        ("out_slopes_inline", 4),
+        ("out_slopes_crossline", 6),
+    ):
         np.testing.assert_allclose(data(f"{name}.sgy"), factor * cube[:6], rtol=1e-6)
     assert imread("qc.png").std() > 0.1
     assert "attribute" in gpufilt("mixture in.sgy b.sgy --noise n.sgy", code=1).err

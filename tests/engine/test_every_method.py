@@ -53,7 +53,9 @@ def test_tiles_match_the_whole(name):
             parts = [Part(job, tile, estimate) for tile in tiles.tiles_of(edges, job.shape, job.needs(estimate))]
             gathered = Gathered(job.whole)
             stream(parts, 3, Computer(backend), lambda part, results, to=gathered: to.put(part.tile.core, results))
-            for output, *pair in zip(job.method.outputs(), job.compute(backend, estimate), gathered.arrays, strict=True):
+            for output, *pair in zip(
+                job.method.outputs(), job.compute(backend, estimate), gathered.arrays, strict=True
+            ):
                 assert decibels(*pair) >= min(agreement, 60), f"{output.name}, cut along axis {axis} of {job.shape}"
 
 

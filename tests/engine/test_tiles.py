@@ -29,7 +29,9 @@ def test_a_plan_covers_its_box_once_within_the_limit(seed):
     shape = tuple(rng.integers(1, 60, rng.integers(2, 4)).tolist())
     halo, align = tuple(rng.integers(0, 9, len(shape)).tolist()), int(rng.choice([1, 1, 4]))
     needs = Needs(halo, align=align, whole_traces=seed % 5 == 0)
-    box = tuple(slice(*sorted(rng.choice(n + 1, 2, replace=False).tolist())) if seed % 2 else slice(0, n) for n in shape)
+    box = tuple(
+        slice(*sorted(rng.choice(n + 1, 2, replace=False).tolist())) if seed % 2 else slice(0, n) for n in shape
+    )
     limit = int(tiles.smallest(shape, needs) * rng.choice([1, 2, 9]))
     covered = np.zeros(shape, int)
     for core, padded in tiles.tiles_of(tiles.plan(shape, needs, limit, box), shape, needs):
