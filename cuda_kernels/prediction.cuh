@@ -110,10 +110,10 @@ GF_KERNEL void predict_from(const Site& at, const float* source, const float* li
 
 // The walk ends at `reach`; the weights are those of `radius`, which may be larger than the data.
 template <int RANK>
-GF_KERNEL void mean_of_predictions(const Site& at, const float* u, const float* source, const float* live,
+GF_KERNEL void mean_of_predictions(const Site& at, const float* source, const float* live,
                                    const float* slopes, float* out, int reach_i, int reach_j, int radius_i, int radius_j) {
     real sum = 0.0f, total = 0.0f;
-    Predictor::of<RANK>(at, source, live, slopes).each(at.load(u), RANK == 3 ? reach_i : 0, reach_j, [&](real value, int di, int dj) {
+    Predictor::of<RANK>(at, source, live, slopes).each(at.load(source), RANK == 3 ? reach_i : 0, reach_j, [&](real value, int di, int dj) {
         const float weight = taper(di, radius_i) * taper(dj, radius_j);
         sum += select(is_nan(value), real(0.0f), weight * value);
         total += select(is_nan(value), 0.0f, weight);
@@ -135,10 +135,10 @@ struct Predictions {
 
 // The LUM filter, which is the median for ranks past the middle. The predictions are sorted in registers.
 template <int RANK, int REACH_I, int REACH_J>
-GF_KERNEL void lum_of_few_predictions(const Site& at, const float* u, const float* source, const float* live,
+GF_KERNEL void lum_of_few_predictions(const Site& at, const float* source, const float* live,
                                       const float* slopes, float* out, float lower, float upper) {
     constexpr int WIDTH = 2 * REACH_J + 1, COUNT = (2 * REACH_I + 1) * WIDTH;
-    const real centre = at.load(u);
+    const real centre = at.load(source);
     real values[COUNT];
     GF_DEVICE_UNROLL for (int n = 0; n < COUNT; ++n) values[n] = not_a_number();
     Predictor::of<RANK>(at, source, live, slopes).each(centre, REACH_I, REACH_J, [&](real value, int di, int dj) {
@@ -149,9 +149,9 @@ GF_KERNEL void lum_of_few_predictions(const Site& at, const float* u, const floa
 
 // The same for any number of predictions, which are made anew for each step of a bisection.
 template <int RANK>
-GF_KERNEL void lum_of_many_predictions(const Site& at, const float* u, const float* source, const float* live,
+GF_KERNEL void lum_of_many_predictions(const Site& at, const float* source, const float* live,
                                        const float* slopes, float* out, float lower, float upper, int reach_i, int reach_j) {
-    const Predictions all = {Predictor::of<RANK>(at, source, live, slopes), at.load(u), RANK == 3 ? reach_i : 0, reach_j};
+    const Predictions all = {Predictor::of<RANK>(at, source, live, slopes), at.load(source), RANK == 3 ? reach_i : 0, reach_j};
     at.store(out, lum(Searched<Predictions>(all), all.centre, lower, upper));
 }
 

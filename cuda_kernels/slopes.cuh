@@ -8,8 +8,8 @@ namespace gf {
 // Minus the logarithm of the weight of a gradient at sample x of n, whose stencil may reach into the mirror image.
 // It is 0 in the middle, however short the axis.
 GF_INLINE real edge_exponent(integer x, int n, float sigma) {
-    const float middle = max(3.7f - (to_real((n - 1) / 2) + 0.5f) / sigma, 0.0f);
-    return square(max(3.7f - (to_real(min(x, n - 1 - x)) + 0.5f) / sigma, real(0.0f))) - middle * middle;
+    const float middle = max(3.8f - (to_real((n - 1) / 2) + 0.5f) / sigma, 0.0f);
+    return square(max(3.8f - (to_real(min(x, n - 1 - x)) + 0.5f) / sigma, real(0.0f))) - middle * middle;
 }
 
 // Scales `gradient`, (RANK, *grid), in place. `missing` is the share of missing samples under the stencil.
@@ -34,14 +34,15 @@ GF_KERNEL void slopes_of_tensor(const Site& at, const float* tensor, const float
                                 float stretch, float limit) {
     Tensor<RANK> t = Tensor<RANK>::load(at, tensor);
     t(RANK - 1, RANK - 1) += 1e-11f * at.load(energy) + 1e-30f;
-    const Eigen<RANK> e = eigensolve(t);
+    Eigen<RANK> e = eigensolve(t);
+    const real lesser = max(0.5f * (e.values[1] + e.values[RANK - 1]), real(0.0f)), ratio = lesser / e.values[0];
+    at.store(noise, ratio);
+    // A tensor that is nearly round points anywhere, and so often at a very steep slope. Lean it towards flat.
+    t(RANK - 1, RANK - 1) += 0.5f * ratio * lesser;
+    e = eigensolve(t);
     const real down = e.vectors[0][RANK - 1], scale = -stretch * down / (down * down + 1e-6f);
-    real lesser = 0.0f;
-    GF_UNROLL for (int a = 0; a < RANK - 1; ++a) {
+    GF_UNROLL for (int a = 0; a < RANK - 1; ++a)
         at.store(at.component(slopes, a), clamp(scale * e.vectors[0][a], -limit, limit));
-        lesser += e.values[a + 1];
-    }
-    at.store(noise, max(lesser, real(0.0f)) / ((RANK - 1.0f) * e.values[0]));
 }
 
 }  // namespace gf

@@ -15,7 +15,7 @@ from gpufilt.structure.coarse import CoarseGrid
 from gpufilt.structure.smoothing import gaussian
 
 _ROUNDS = 5
-_TOLERANCE = 2e-3  # each round mends what the last one left
+_TOLERANCE = 1e-3  # each round mends what the last one left
 _LONGEST_STEP, _STEEPEST = 1.0, 4.0  # samples per trace; five taps shift by at most 4
 _MISFIT_FLOOR = 0.01  # the square of a slope error too small to leave the centred window for
 

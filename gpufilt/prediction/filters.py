@@ -81,7 +81,7 @@ class PlaneWaveFilter(Method):
     )
     cutoff: float | None = number(
         None,
-        "cycles per sample above which neighbours predict nothing; by default where only noise is left; 0.5 keeps all",
+        "cycles per sample above which the data is damped first; by default where only noise is left; 0.5 keeps all",
         least=0.05,
         most=NO_CUTOFF,
     )
@@ -220,7 +220,7 @@ def plane_wave_filter(
         k and l for "lum", with 1 <= k <= l <= (N + 1) / 2. One number serves for both. By default k is (N - 1) / 2, and
         at least 2, and l is (N + 1) / 2, which sharpens nothing: a lower l also sharpens the noise.
     cutoff : float, optional
-        Neighbours predict nothing above this frequency, in cycles per sample. By default it lies above the last
+        Frequencies above this, in cycles per sample, are damped first. By default it lies above the last
         frequency at which neighbouring traces are alike, so only noise is damped. 0.5 damps nothing.
     live : bool array or True, optional
         Which traces or samples hold data. By default all but NaN and a trace's leading and trailing zeros.

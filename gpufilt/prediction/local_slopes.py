@@ -77,7 +77,7 @@ class Slopes(Method):
     def needs(self, numbers: Numbers, ndim: int) -> Needs:
         halo, memory = slopes_halo(numbers, ndim), division_needs(numbers["radius"]).memory + 2
         if self.method == "pwd":
-            halo = tuple(n + 2 * r for n, r in zip(halo, numbers["radius"], strict=True))
+            halo = tuple(n + round(3.5 * r) for n, r in zip(halo, numbers["radius"], strict=True))
         if self.preserve_faults:
             halo = tuple(n + 2 * window_shift(r) for n, r in zip(halo, self._window(numbers), strict=True))
         return Needs(halo, memory=memory + 3 * (self.unit != "samples"))
@@ -141,8 +141,8 @@ def slopes(
         (trace, time) or (inline, crossline, time).
     method : {"tensor", "pwd"}
     radius : int, or one for each axis, optional
-        Of the smoothing triangle, in samples. By default it grows with the noise, from 4 to 10 traces and four times as
-        many samples; "pwd" takes twice that. `gpufilt.estimate` shows the choice.
+        Of the smoothing triangle, in samples. By default it grows with the noise, from 3 to 10 traces and from 12
+        samples up; "pwd" takes twice that. `gpufilt.estimate` shows the choice.
     preserve_faults : bool
         Beside a fault or a kink, take the slopes of a window that lies on one side of it. That keeps a change of slope
         sharp, and costs accuracy where slopes run on smoothly across faults.

@@ -21,15 +21,15 @@ _REFERENCE_SAMPLES = 2**22  # that the reference sorts at a time
 class Predictor:
     """The predictions of a block's traces from those within `radius` along each lateral axis.
 
-    Neighbours are read without the frequencies above `cutoff`, in cycles per sample.
+    The data is read without the frequencies above `cutoff`, in cycles per sample.
     """
 
     def __init__(self, block: Block, slopes: Array, radius: Sequence[int], cutoff: float = NO_CUTOFF) -> None:
-        self.backend, self.data = block.backend, block.data
+        self.backend, self.shape = block.backend, block.data.shape
         self.radius = (0, *radius)[-2:]
-        self.reach = (0, *(min(r, n - 1) for r, n in zip(radius, self.data.shape, strict=False)))[-2:]
+        self.reach = (0, *(min(r, n - 1) for r, n in zip(radius, self.shape, strict=False)))[-2:]
         live = None if block.live is None else self.backend.asarray(block.live)
-        self.source = self.data if cutoff >= NO_CUTOFF else _damped(self.backend, self.data, live, cutoff)
+        self.source = block.data if cutoff >= NO_CUTOFF else _damped(self.backend, block.data, live, cutoff)
         self._arrays = (self.source, live, slopes)
 
     def predict(self, di: int, dj: int, out: Array, valid: Array) -> None:
@@ -38,14 +38,14 @@ class Predictor:
 
     def mean(self) -> Array:
         """The mean of the trace and its predictions."""
-        out = self.backend.empty(self.data.shape)
-        self.backend.run(_mean_of_predictions, out.shape, self.data, *self._arrays, out, *self.reach, *self.radius)
+        out = self.backend.empty(self.shape)
+        self.backend.run(_mean_of_predictions, out.shape, *self._arrays, out, *self.reach, *self.radius)
         return out
 
     def lum(self, lower: float, upper: float) -> Array:
         """The lower-upper-middle filter with these ranks; the median for ranks past the middle."""
-        out, (reach_i, reach_j) = self.backend.empty(self.data.shape), self.reach
-        arguments = (out.shape, self.data, *self._arrays, out, float(lower), float(upper))
+        out, (reach_i, reach_j) = self.backend.empty(self.shape), self.reach
+        arguments = (out.shape, *self._arrays, out, float(lower), float(upper))
         if (2 * reach_i + 1) * (2 * reach_j + 1) <= _MOST_SORTED:
             self.backend.run(_lum_of_few_predictions, *arguments, reach_i=reach_i, reach_j=reach_j)
         else:
@@ -54,7 +54,7 @@ class Predictor:
 
     def similarity_mean(self, window: Sequence[int], report: Callable[[float], None]) -> Array:
         """The mean, weighted by the similarity of each prediction to the trace in two triangles of radii `window`."""
-        backend, shape = self.backend, self.data.shape
+        backend, shape = self.backend, self.shape
         weights = [np.convolve(triangle_weights(r), triangle_weights(r)) for r in window]
         own, sums = separable(backend, self.source, weights, times=self.source), backend.zeros((3, *shape))
         prediction, cross, other = (backend.empty(shape) for _ in range(3))
@@ -67,7 +67,7 @@ class Predictor:
             weight = _taper(offset, self.radius)
             backend.run(_add_similar_prediction, shape, prediction, valid, cross, own, other, sums, weight)
             report(done / len(offsets))
-        backend.run(_mean_of_similar_predictions, shape, self.data, sums, prediction)
+        backend.run(_mean_of_similar_predictions, shape, self.source, sums, prediction)
         return prediction
 
 
@@ -133,17 +133,18 @@ def _prediction(source: Array, live: Array, slopes: Array, di: int, dj: int, row
 
 
 def _predictions(
-    u: Array, arrays: tuple[Array, Array, Array], reach: Sequence[int], rows: slice = slice(None)
+    arrays: tuple[Array, Array, Array], reach: Sequence[int], rows: slice = slice(None)
 ) -> Iterator[tuple[tuple[int, int], Array]]:
     for di, dj in itertools.product(*(range(-r, r + 1) for r in reach)):
-        yield (di, dj), _prediction(*arrays, di, dj, rows) if di or dj else u[rows]
+        yield (di, dj), _prediction(*arrays, di, dj, rows) if di or dj else arrays[0][rows]
 
 
-def _lum(u: Array, arrays: tuple[Array, Array, Array], out: Array, ranks: Sequence[float], *reach: int) -> None:
+def _lum(arrays: tuple[Array, Array, Array], out: Array, ranks: Sequence[float], *reach: int) -> None:
+    u = arrays[0]
     step = max(_REFERENCE_SAMPLES // (u[0].size * (2 * reach[0] + 1) * (2 * reach[1] + 1)), 1)
     for start in range(0, len(u), step):
         rows = slice(start, start + step)
-        out[rows] = order.lum(np.stack([value for _, value in _predictions(u, arrays, reach, rows)]), u[rows], *ranks)
+        out[rows] = order.lum(np.stack([value for _, value in _predictions(arrays, reach, rows)]), u[rows], *ranks)
 
 
 @kernel("prediction.cuh")
@@ -156,7 +157,6 @@ def _predict_from(
 
 @kernel("prediction.cuh")
 def _mean_of_predictions(
-    u: Array,
     source: Array,
     live: Array,
     slopes: Array,
@@ -168,8 +168,8 @@ def _mean_of_predictions(
     *,
     rank: int,
 ) -> None:
-    sums, total = np.zeros((2, *u.shape), np.float32)
-    for offset, value in _predictions(u, (source, live, slopes), (reach_i, reach_j)):
+    sums, total = np.zeros((2, *out.shape), np.float32)
+    for offset, value in _predictions((source, live, slopes), (reach_i, reach_j)):
         weight = _taper(offset, (radius_i, radius_j))
         sums += weight * np.nan_to_num(value)
         total += weight * ~np.isnan(value)
@@ -178,7 +178,6 @@ def _mean_of_predictions(
 
 @kernel("prediction.cuh")
 def _lum_of_few_predictions(
-    u: Array,
     source: Array,
     live: Array,
     slopes: Array,
@@ -190,12 +189,11 @@ def _lum_of_few_predictions(
     reach_i: int,
     reach_j: int,
 ) -> None:
-    _lum(u, (source, live, slopes), out, (lower, upper), reach_i, reach_j)
+    _lum((source, live, slopes), out, (lower, upper), reach_i, reach_j)
 
 
 @kernel("prediction.cuh")
 def _lum_of_many_predictions(
-    u: Array,
     source: Array,
     live: Array,
     slopes: Array,
@@ -207,7 +205,7 @@ def _lum_of_many_predictions(
     *,
     rank: int,
 ) -> None:
-    _lum(u, (source, live, slopes), out, (lower, upper), reach_i, reach_j)
+    _lum((source, live, slopes), out, (lower, upper), reach_i, reach_j)
 
 
 @kernel("prediction.cuh")

@@ -27,7 +27,7 @@ class SimilarityStack(Method):
     """The options and inputs of a stack. Its result has an axis less than the data, so it does not go through `run`."""
 
     inputs = (Input("gathers", mutes=True), Input("reference"), LIVE)
-    radius: Scales = scales((1, 12), "radius of the similarity's triangle in traces and samples", least=1, whole=True)
+    radius: Scales = scales((1, 20), "radius of the similarity's triangle in traces and samples", least=1, whole=True)
     threshold: float = number(0.2, "the signed similarity below which a trace is left out", most=1)
 
     def check(self) -> None:
@@ -94,7 +94,7 @@ def similarity_stack(
     The weight is the signed `local_similarity` less the threshold (Liu, Fomel, Jin and Chen 2009), so noise bursts,
     reversed traces and events that are out of phase stay out of the stack. Weights sum to 1, and where no trace passes
     the threshold the result is the plain mean. The gathers must be corrected for moveout. If every trace is equally
-    good, the plain mean is a little better.
+    good, the plain mean is better.
 
     Parameters
     ----------

@@ -23,8 +23,9 @@ STEEPEST = 5.0  # samples per trace
 
 _BLOCKS = {2: (128, 256), 3: (24, 24, 128)}
 _FREQUENCY = 0.085  # cycles per sample: windows are longer in time for data whose band lies lower
-_LEAST, _MOST, _PER_NOISE = 4, 10, 15  # the lateral radius, fitted on synthetic models from -5 dB to no noise
-_TALL = 4  # the radius in time over the lateral one: slopes change more slowly with time than across folds
+_LEAST, _MOST, _PER_NOISE = 3.75, 10, 15  # the lateral radius, fitted on synthetic models from -5 dB to no noise
+_PROBED = 0.05  # the noise is measured in the window that suits this much of it
+_TALL = 3  # about the radius in time over the lateral one: slopes change more slowly with time than across folds
 
 
 def settle_slopes(samples: Samples) -> Numbers | None:
@@ -63,7 +64,7 @@ def settle_window(samples: Samples, blocks: Sequence[Block]) -> Numbers:
     stretch = time_stretch(blocks)
     ratios = []
     for block in blocks:
-        grid = CoarseGrid(block.backend, block.data.shape, window_radius(samples.ndim, 0, stretch))
+        grid = CoarseGrid(block.backend, block.data.shape, window_radius(samples.ndim, _PROBED, stretch))
         ratios.append(grid.refine(_coarse_slopes(block, grid, stretch)[1]))
     noise = samples.quantile(blocks, ratios)
     return {"stretch": stretch, "noise": noise, "radius": window_radius(samples.ndim, noise, stretch)}
@@ -72,7 +73,7 @@ def settle_window(samples: Samples, blocks: Sequence[Block]) -> Numbers:
 def window_radius(ndim: int, noise: float, stretch: float, scale: float = 1) -> list[int]:
     """`scale` times the radius on each axis that suits this level of noise."""
     lateral = int(scale * min(_LEAST + _PER_NOISE * noise, _MOST))
-    return [lateral] * (ndim - 1) + [round(_TALL * lateral * stretch)]
+    return [lateral] * (ndim - 1) + [round(_TALL * (lateral + scale) * stretch)]
 
 
 def time_stretch(blocks: Sequence[Block]) -> float:
@@ -142,7 +143,7 @@ def _gradient_scales(ndim: int, stretch: float) -> tuple[float, ...]:
 def _weigh_gradient(gradient: Array, live: Array, missing: Array, stretch: float, *, rank: int) -> None:
     shape = gradient.shape[1:]
     for x, n, sigma in zip(np.indices(shape, sparse=True), shape, _gradient_scales(rank, stretch), strict=True):
-        exponent = np.maximum(3.7 - (np.minimum(x, n - 1 - x) + 0.5) / sigma, 0) ** 2
+        exponent = np.maximum(3.8 - (np.minimum(x, n - 1 - x) + 0.5) / sigma, 0) ** 2
         gradient *= np.exp(exponent.min() - exponent)
     if live is not None:
         gradient *= live / (1 + (12 * missing) ** 2)
@@ -155,7 +156,9 @@ def _slopes_of_tensor(
 ) -> None:
     tensor = tensor.astype(float)
     tensor[-1] += 1e-11 * energy + 1e-30
-    values, vectors = solve_with_numpy(tensor)
+    values = solve_with_numpy(tensor)[0]
+    noise[...] = np.maximum(values[1:].mean(axis=0), 0) / values[0]
+    tensor[-1] += 0.5 * noise**2 * values[0]
+    vectors = solve_with_numpy(tensor)[1]
     normal, down = vectors[0, :-1], vectors[0, -1]
     slopes[...] = np.clip(-stretch * normal * down / (down**2 + 1e-6), -limit, limit)
-    noise[...] = np.maximum(values[1:].mean(axis=0), 0) / values[0]
