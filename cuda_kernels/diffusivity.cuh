@@ -20,7 +20,7 @@ GF_INLINE real edge_blocking(real strength, real threshold) {
 // ECED: the vector w of D = I - w w'.
 template <int RANK>
 GF_KERNEL void eced_field(const Site& at, float* tensor, const float* energy, float threshold) {
-    const Eigen<RANK> e = eigensolve(Tensor<RANK>::load(at, tensor));
+    const Eigen<RANK> e = eigensolve<true>(Tensor<RANK>::load(at, tensor));
     const real blocking = edge_blocking(e.values[0], local_threshold(at, energy, threshold));
     GF_UNROLL for (int a = 0; a < RANK; ++a) at.store(at.component(tensor, a), blocking * e.vectors[0][a]);
 }

@@ -54,6 +54,7 @@ GF_INLINE Eigen<2> solve_block(real a, real b, real c) {
     return {{mean + radius, mean - radius}, {{x * scale, y * scale}, {y * scale, -x * scale}}};
 }
 
+template <bool LEADING = false>
 GF_INLINE Eigen<2> eigensolve(Tensor<2> t) {
     const real scale = t.normalise();
     Eigen<2> e = solve_block(t(0, 0), t(0, 1), t(1, 1));
@@ -67,6 +68,8 @@ GF_INLINE void cross(const real (&a)[3], const real (&b)[3], real (&c)[3]) {
     GF_UNROLL for (int n = 0; n < 3; ++n) c[n] = a[(n + 1) % 3] * b[(n + 2) % 3] - a[(n + 2) % 3] * b[(n + 1) % 3];
 }
 
+// With LEADING only the first value and vector are set, which in layered data is half the work.
+template <bool LEADING = false>
 GF_INLINE Eigen<3> eigensolve(Tensor<3> t) {
     // t = scale (mean I + spread B), where B has trace 0 and the squares of its entries sum to 6.
     const real scale = t.normalise();
@@ -101,6 +104,7 @@ GF_INLINE Eigen<3> eigensolve(Tensor<3> t) {
     GF_UNROLL for (int a = 0; a < 3; ++a) w[a] = select(take0, columns[0][a], select(take1, columns[1][a], columns[2][a]));
     const real length = rsqrt(dot(w, w));
     GF_UNROLL for (int a = 0; a < 3; ++a) w[a] *= length;
+    if (LEADING && all(largest)) return {{scale * (mean + spread * root)}, {{w[0], w[1], w[2]}}};
 
     // An orthonormal pair normal to w (Duff and others, 2017), and B's block in their plane.
     const real sign = select(w[2] < 0.0f, -1.0f, 1.0f), f = -1.0f / (sign + w[2]), g = w[0] * w[1] * f;
@@ -139,7 +143,7 @@ GF_KERNEL void eigenpairs(const Site& at, const float* tensor, float* values, fl
 // The largest eigenvalue and its vector, which points down in time. `normal` may be the start of `tensor`.
 template <int RANK>
 GF_KERNEL void leading_eigenpair(const Site& at, const float* tensor, float* value, float* normal) {
-    const Eigen<RANK> e = eigensolve(Tensor<RANK>::load(at, tensor));
+    const Eigen<RANK> e = eigensolve<true>(Tensor<RANK>::load(at, tensor));
     const real sign = select(e.vectors[0][RANK - 1] < 0.0f, -1.0f, 1.0f);
     at.store(value, e.values[0]);
     GF_UNROLL for (int a = 0; a < RANK; ++a) at.store(at.component(normal, a), sign * e.vectors[0][a]);

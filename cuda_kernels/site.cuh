@@ -38,6 +38,14 @@ struct Trace {
     }
 };
 
+// Kernels read more arrays at once than the CPU's own prefetcher follows. A prefetch cannot fault.
+template <class T>
+GF_INLINE void look_ahead(const T* p) {
+#if defined(GF_HOST) && !defined(GF_SCALAR)
+    __builtin_prefetch(p + 256);
+#endif
+}
+
 struct Site {
     int i, j, k;  // on the CPU, k is that of the first lane
     int ni, nj, nk;
@@ -62,7 +70,7 @@ struct Site {
 
     // Of a float, int or bool array.
     template <class T>
-    GF_INLINE auto load(const T* field) const { return read(field + index(), nk - k); }
+    GF_INLINE auto load(const T* field) const { look_ahead(field + index()); return read(field + index(), nk - k); }
     template <class T>
     GF_INLINE auto load(const T* field, int di, int dj) const { return read(row(field, di, dj) + k, nk - k); }
     GF_INLINE real load(const float* field, int di, int dj, int dk) const { return read_mirrored(row(field, di, dj), nk, k + dk); }

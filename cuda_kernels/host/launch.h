@@ -29,6 +29,9 @@ struct FlushToZero {
 #endif
 };
 
+// Any address will do: a prefetch cannot fault.
+GF_INLINE void prefetch(const float* p) { __builtin_prefetch(p); }
+
 // An item is up to `span` samples of one row.
 template <class Body>
 GF_INLINE void for_each_site(const Items& items, int ni, int nj, int nk, int span, Body body) {

@@ -1,8 +1,9 @@
 // Separable correlation on the CPU, all three axes in one pass over memory.
 //
-// An item is GROUP planes by `block` rows. It is filtered across planes into scratch memory, then across rows, then
-// along time. Across planes and rows, each vector that is loaded serves GROUP outputs. Radii are not compile-time
-// constants, so one build serves every filter.
+// An item is a tile of `block` rows by `span` samples, through `depth` planes. Each plane is filtered across rows and
+// along time into a ring of planes that stays in the cache, and the ring is filtered across planes into the output.
+// Across rows and planes, each vector that is loaded serves GROUP outputs. Radii are not compile-time constants, so one
+// build serves every filter.
 #pragma once
 #include "host/launch.h"
 
@@ -11,17 +12,14 @@ namespace gf {
 constexpr int GROUP = 4;
 
 // out[g] = sum over t of weights[t] * row(g + t), for `outputs` <= GROUP rows that are `width` samples long.
-// `weights` has GROUP - 1 zeros on either side. `offsets` locate the rows in `a`, and in `b` where that multiplies it.
-template <bool PRODUCT>
-GF_INLINE void across_rows(const float* a, const float* b, const offset* offsets, const float* weights, int taps,
+// `weights` has GROUP - 1 zeros on either side, and `offsets` locate the rows in `in`.
+GF_INLINE void across_rows(const float* in, const offset* offsets, const float* weights, int taps,
                            float* out, offset out_stride, int outputs, int width) {
     const auto strip = [&](int x, int first_count, int second_count) __attribute__((always_inline)) {
         real first[GROUP], second[GROUP];
         GF_UNROLL for (int g = 0; g < GROUP; ++g) first[g] = second[g] = 0.0f;
         for (int t = 0; t < taps + outputs - 1; ++t) {
-            const offset at = offsets[t] + x;
-            real p = read(a + at, first_count), q = read(a + at + LANES, second_count);
-            if (PRODUCT) p *= read(b + at, first_count), q *= read(b + at + LANES, second_count);
+            const real p = read(in + offsets[t] + x, first_count), q = read(in + offsets[t] + x + LANES, second_count);
             GF_UNROLL for (int g = 0; g < GROUP; ++g) {
                 const real weight = weights[t - g];
                 first[g] += weight * p;
@@ -30,8 +28,8 @@ GF_INLINE void across_rows(const float* a, const float* b, const offset* offsets
         }
         GF_UNROLL for (int g = 0; g < GROUP; ++g) {
             if (g >= outputs) break;
-            write(out + g * out_stride + x, first[g]);
-            write(out + g * out_stride + x + LANES, second[g]);
+            write(out + g * out_stride + x, first[g], first_count);
+            write(out + g * out_stride + x + LANES, second[g], second_count);
         }
     };
     int x = 0;
@@ -39,12 +37,8 @@ GF_INLINE void across_rows(const float* a, const float* b, const offset* offsets
     if (x < width) strip(x, width - x, max(width - x - LANES, 0));
 }
 
-// `row` has room for its mirror images on either side, and may be read 4 vectors past them.
-GF_INLINE void along_row(float* row, const float* weights, int radius, float* out, int width) {
-    for (int t = 1; t <= radius; ++t) {
-        row[-t] = row[mirror(-t, width)];
-        row[width - 1 + t] = row[mirror(width - 1 + t, width)];
-    }
+// `row` may be read `radius` samples before its start, and 4 vectors more than that past its end.
+GF_INLINE void along_row(const float* row, const float* weights, int radius, float* out, int width) {
     for (int x = 0; x < width; x += 4 * LANES) {
         real sums[4] = {0.0f, 0.0f, 0.0f, 0.0f};
         for (int t = 0; t <= 2 * radius; ++t) {
@@ -56,42 +50,72 @@ GF_INLINE void along_row(float* row, const float* weights, int radius, float* ou
     }
 }
 
-// Scratch: a table of `table` floats for row offsets, GROUP * (block + 2 rj) rows of `pitch`, GROUP rows of `padded`.
+// Scratch: `table` floats for row offsets; GROUP rows of `padded`; with PRODUCT, block + 2 rj more of them; and the ring,
+// min(2 ri + GROUP, ni) planes of block * pitch + 16. `padded` holds a span and twice `margin`, rk rounded up to 16.
 template <bool PRODUCT>
 GF_KERNEL void separable(const Items& items, const float* a, const float* b, float* out, int ni, int nj, int nk,
                          const float* wi, const float* wj, const float* wk, int ri, int rj, int rk,
-                         int block, int table, int pitch, int padded) {
-    offset* offsets = (offset*)items.scratch;
-    float* planes = items.scratch + table;
-    const offset plane_stride = (offset)(block + 2 * rj) * pitch;
-    float* rows = planes + GROUP * plane_stride + (rk + 15) / 16 * 16;
-    const int groups = (ni + GROUP - 1) / GROUP;
+                         int depth, int block, int span, int table, int margin, int padded, int pitch) {
+    offset *ring_offsets = (offset*)items.scratch, *row_offsets = ring_offsets + 2 * ri + GROUP;
+    float* rows = items.scratch + table + margin;
+    float* products = rows - margin + GROUP * (offset)padded;
+    float* ring = products + (PRODUCT ? (offset)(block + 2 * rj) * padded : 0);
+    const offset plane = (offset)nj * nk, slot = (offset)block * pitch + 16;  // slots do not evict each other
+    const int slots = 2 * ri + GROUP, spans = (nk + span - 1) / span, blocks = (nj + block - 1) / block;
     wi += GROUP - 1, wj += GROUP - 1, wk += GROUP - 1;
 
     for (offset item = items.begin; item < items.end; ++item) {
-        const int i0 = item % groups * GROUP, count = min(GROUP, ni - i0);
-        const int j0 = item / groups * block, j1 = min(j0 + block, nj);
-        const int low = max(j0 - rj, 0), high = min(j1 + rj, nj);
-        const bool staged = ri > 0;  // else the rows come straight from the input, and wj holds the factor of wi
-        if (staged) {
-            for (int t = 0; t < 2 * ri + count; ++t) offsets[t] = (offset)mirror(i0 - ri + t, ni) * nj * nk;
-            for (int j = low; j < high; ++j)
-                across_rows<PRODUCT>(a + (offset)j * nk, b + (offset)j * nk, offsets, wi, 2 * ri + 1,
-                                     planes + (offset)(j - low) * pitch, plane_stride, count, nk);
-        }
+        const int k0 = item % spans * span, width = min(span, nk - k0);
+        const int j0 = item / spans % blocks * block, j1 = min(j0 + block, nj);
+        const int i0 = item / spans / blocks * depth, i1 = min(i0 + depth, ni);
+        const int low = max(j0 - rj, 0), high = min(j1 + rj, nj);  // the rows and samples that are read
+        const int left = max(k0 - margin, 0), wide = min(k0 + width + margin, nk) - left;
         for (int t = 0; t < j1 - j0 + 2 * rj; ++t) {
             const int j = mirror(j0 - rj + t, nj);
-            offsets[t] = staged ? (offset)(j - low) * pitch : (offset)j * nk;
+            row_offsets[t] = PRODUCT ? (offset)(j - low) * padded : (offset)j * nk;
         }
-        for (int g = 0; g < count; ++g) {
-            const offset plane = (offset)(i0 + g) * nj * nk;
+
+        const auto filter_plane = [&](int i, float* target, offset stride) {
+            const offset corner = i * plane + left;
+            if (PRODUCT)
+                for (int j = low; j < high; ++j)
+                    for (int x = 0; x < wide; x += LANES) {
+                        const offset at = corner + (offset)j * nk + x;
+                        write(products + (offset)(j - low) * padded + x, read(a + at, wide - x) * read(b + at, wide - x));
+                    }
             for (int j = j0; j < j1; j += GROUP) {
                 const int outputs = min(GROUP, j1 - j);
-                const offset* near = offsets + (j - j0);
-                if (PRODUCT && !staged) across_rows<true>(a + plane, b + plane, near, wj, 2 * rj + 1, rows, padded, outputs, nk);
-                else across_rows<false>(staged ? planes + g * plane_stride : a + plane, b, near, wj, 2 * rj + 1, rows, padded, outputs, nk);
-                for (int r = 0; r < outputs; ++r) along_row(rows + (offset)r * padded, wk, rk, out + plane + (offset)(j + r) * nk, nk);
+                across_rows(PRODUCT ? products : a + corner, row_offsets + (j - j0), wj, 2 * rj + 1,
+                            rows + left - k0, padded, outputs, wide);
+                for (int r = 0; r < outputs; ++r) {
+                    float* row = rows + (offset)r * padded - k0;
+                    for (int k = k0 - rk; k < 0; ++k) row[k] = row[~k];  // rk <= nk, so one reflection is enough
+                    for (int k = nk; k < k0 + width + rk; ++k) row[k] = row[2 * nk - 1 - k];
+                }
+                for (int r = 0; r < outputs; ++r) {
+                    // Meanwhile fetch this row's share of the next plane.
+                    const int share = j + r - j0, from = low + (high - low) * (offset)share / (j1 - j0);
+                    const int to = i + 1 < ni ? low + (high - low) * (offset)(share + 1) / (j1 - j0) : from;
+                    for (offset at = corner + plane + (offset)from * nk, n = from; n < to; ++n, at += nk)
+                        for (int x = 0; x < wide; x += 16) {
+                            __builtin_prefetch(a + at + x, 0, 2);
+                            if (PRODUCT) __builtin_prefetch(b + at + x, 0, 2);
+                        }
+                    along_row(rows + (offset)r * padded, wk, rk, target + share * stride, width);
+                }
             }
+        };
+
+        float* corner = out + (offset)j0 * nk + k0;
+        for (int i = i0, next = max(i0 - ri, 0); i < i1; i += GROUP) {
+            const int count = min(GROUP, i1 - i);
+            for (; next < min(i + count + ri, ni); ++next)  // without a filter across planes, wj holds the factor of wi
+                filter_plane(next, ri ? ring + next % slots * slot : corner + next * plane, ri ? pitch : nk);
+            if (!ri) continue;
+            for (int t = 0; t < 2 * ri + count; ++t) ring_offsets[t] = mirror(i - ri + t, ni) % slots * slot;
+            for (int j = 0; j < j1 - j0; ++j)
+                across_rows(ring + (offset)j * pitch, ring_offsets, wi, 2 * ri + 1, corner + i * plane + (offset)j * nk,
+                            plane, count, width);
         }
     }
 }

@@ -8,6 +8,8 @@
 
 namespace gf {
 
+constexpr int AHEAD = 256;  // samples. Asking for them early made the step a third faster; 1024 gained less.
+
 // march() with its sums in memory, the four of a vector side by side.
 GF_INLINE real march_in(float* memory, real flow, real damping, real others) {
     real pending[4];
@@ -64,6 +66,9 @@ GF_KERNEL void diffusion_step(const Items& items, const float* u, const float* p
                         if (RANK == 3) near[0][t] = t == 2 ? near[K][2] : read(u + rows_i[t] + k, count);
                     }
                     GF_UNROLL for (int c = 0; c < FIELD_SIZE<RANK, FULL>; ++c) d[c] = read(field + c * size + here + k, count);
+                    GF_UNROLL for (int c = 0; c < FIELD_SIZE<RANK, FULL>; ++c) prefetch(field + c * size + here + k + AHEAD);
+                    if (SCALED) prefetch(scale + here + k + AHEAD);
+                    if (RANK == 3) prefetch(u + rows_i[4] + k + AHEAD), prefetch(previous + behind + k + AHEAD);
                     const Flux<RANK> f = flux<RANK, FULL>(near, d, SCALED ? read(scale + here + k, count) : real(1.0f));
                     write(flow_k + k, f.flow[K]), write(damping_k + k, f.damping[K]);
                     write(flow_j + k, sign_j * f.flow[J]), write(damping_j + k, f.damping[J]);

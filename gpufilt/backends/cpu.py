@@ -26,6 +26,7 @@ _C_TYPES: dict[str, Any] = {
     "offset": ctypes.c_longlong,
 }
 _GRAIN = 32768  # samples: less work than this does not repay waking a thread
+_KEPT = 2**20  # floats of scratch memory that a thread may keep
 
 
 class CpuBackend(Backend):
@@ -37,6 +38,7 @@ class CpuBackend(Backend):
         self.compiler, self.lanes = _working_compiler()
         self._functions: dict[tuple[Routine, str], Any] = {}
         self._lock = threading.Lock()
+        self._local = threading.local()
 
     def empty(self, shape: Sequence[int], dtype: DTypeLike = np.float32) -> Array:
         """An array that is not cleared. It starts on a cache line, so that no vector of it straddles two."""
@@ -66,10 +68,18 @@ class CpuBackend(Backend):
         largest = max(getattr(argument, "size", 1) for argument in arguments)
 
         def work(begin: int, end: int) -> None:
-            memory = self.empty((scratch,))
+            memory = self._scratch(scratch)
             function(begin, end, memory.ctypes.data, *values)
 
         in_parallel(work, items, max(1, _GRAIN * items // max(largest, 1)))
+
+    def _scratch(self, size: int) -> Array:
+        """This thread's scratch memory. It is kept between calls, because fresh pages cost more than using them."""
+        if size > _KEPT:
+            return self.empty((size,))
+        if len(getattr(self._local, "memory", ())) < max(size, 1):
+            self._local.memory = self.empty((max(size, 1),))
+        return self._local.memory
 
     @staticmethod
     def _values(routine: Routine, arguments: Sequence[Any]) -> list[Any]:

@@ -25,6 +25,7 @@ _DEVICE = Routine("separable.cu", "correlate")
 _GROUP = 4  # as in host/separable.h
 _MOST_THREADS = 256  # as in separable.cu
 _WIDE = 48  # from this radius on, the GPU convolves by FFT
+_SPAN, _CACHED = 512, 3 * 2**17  # samples in a row of a CPU tile, and in its ring
 
 
 def separable(
@@ -81,20 +82,28 @@ def _on_cpu(backend: CpuBackend, shape: tuple[int, ...], u: Array, times: Array,
     ni, nj, nk = as_grid(shape)
     rows = _three_rows(weights)
     ri, rj, rk = (len(row) // 2 for row in rows)
-    groups = -(-ni // _GROUP)
-    # Rows beyond a block are filtered twice across planes, so blocks are long, but enough for every thread.
-    blocks = max(nj // max(128, 8 * rj), -(-2 * thread_count() // groups))
-    block = -(-nj // blocks)
-    table = 16 * -(-2 * (max(2 * ri + _GROUP, block + 2 * rj)) // 16)
-    pitch = 32 * -(-nk // 32) + 16 if ri else 0  # an odd number of cache lines: rows do not evict each other
-    padded = 64 * -(-nk // 64) + 32 * -(-rk // 16) + 16
-    scratch = table + _GROUP * ((block + 2 * rj) * pitch + padded) + 64
+    margin, slots, threads = 16 * -(-rk // 16), min(2 * ri + _GROUP, ni), thread_count()
+    span = 16 * -(-nk // (16 * -(-nk // max(_SPAN, 8 * margin)))) if ri else min(nk, max(4096, 8 * margin))
+    pitch, padded = 16 * -(-span // 16), 16 * ((-(-span // 64) * 4 + margin // 8) | 1)  # odd: rows share no cache set
+    spans = -(-nk // span)
+    # The ring and a plane's rows must fit the cache, but the rows beside a block are read twice, so it is not too thin.
+    blocks = -(-nj // max(_CACHED // (span * (slots + 4 if ri else 4)), rj, 2 * _GROUP))
+    slabs = 1 if ri else min(threads, ni)
+    if blocks * spans * slabs < 4 * threads:  # few items must divide evenly among the threads
+        blocks += -blocks % (threads // math.gcd(threads, spans * slabs))
+    block = _GROUP * -(-nj // (_GROUP * blocks))
+    blocks = -(-nj // block)
+    depth = -(-ni // max(slabs, min(threads // (blocks * spans), ni // (2 * ri + 1))))
+    table = 16 * -(-(2 * ri + _GROUP + block + 2 * rj) // 8)
+    scratch = (
+        table + (_GROUP + (block + 2 * rj) * (times is not None)) * padded + (ri > 0) * slots * (block * pitch + 16)
+    )
     backend.launch(
         _HOST,
-        groups * -(-nj // block),
-        *(u, u if times is None else times, out, ni, nj, nk),
+        spans * blocks * -(-ni // depth),
+        *(u, times, out, ni, nj, nk),
         *(_padded(row, _GROUP - 1) for row in rows),
-        *(ri, rj, rk, block, table, pitch, padded),
+        *(ri, rj, rk, depth, block, span, table, margin, padded, pitch),
         scratch=scratch,
         product=times is not None,
     )
