@@ -56,6 +56,9 @@ class Cluster(Executor):
         with self._connected() as client:
             return len(client.nthreads())
 
+    def own_backend(self) -> str | None:
+        return None if self.backend == "cuda" else self.backend  # the client may have no GPU
+
     def describe(self) -> str:
         count = self.workers()
         return f"{count} Dask worker{'s' * (count != 1)}"

@@ -31,6 +31,10 @@ class Executor:
         """How many tiles are computed at once."""
         return 1
 
+    def own_backend(self) -> str | None:
+        """For small jobs in this process."""
+        return self.backend
+
     def describe(self) -> str:
         """For the user."""
         return f"the {get_backend(self.backend).name} backend"

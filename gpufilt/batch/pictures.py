@@ -10,18 +10,20 @@ from typing import Any
 
 import numpy as np
 
-import gpufilt
 from gpufilt.batch.task import Task
 from gpufilt.engine import Box, Method
 from gpufilt.engine.gaps import holds_data
-from gpufilt.engine.tiles import extent, within
+from gpufilt.engine.memory import resident
+from gpufilt.engine.tiles import extent, size, within
 from gpufilt.io import Volume
 from gpufilt.io.outputs import DenseOutput
 from gpufilt.plot import Section, qc_sections
+from gpufilt.prediction import local_similarity
 
 _WINDOW = 800  # traces, and samples twice over: more than a panel has pixels
 _TIME_SLICE = 1 << 27  # samples: of a larger survey the input's time slice is not worth a pass over the file
 _COLUMNS = 3  # of results
+_MATPLOTLIB, _DRAWING, _HOLDING = 80 << 20, 250, 50  # bytes, as measured: once, and for each sample drawn and held
 
 
 def keeps_kind(method: Method) -> bool:
@@ -62,28 +64,37 @@ class Slices:
             with open(path, "r+b") as file:
                 os.fsync(file.fileno())
 
-    def picture(self, backend: str | None) -> bytes:
-        """A PNG of the input, the output and what was removed; or, for attributes, of the input beside each result."""
-        task = self.task
+    def picture(self, backend: str | None, bound: int | None) -> bytes:
+        """A PNG of the input, the output and what was removed; or, for attributes, of the input beside each result.
+
+        Where the process is to stay within `bound` bytes, it may show only the middle of each slice.
+        """
+        task, share = self.task, 1.0
+        if bound is not None:
+            sizes = [size(box) for box in self.cuts.values()]
+            cost = _DRAWING * max(sizes) + _HOLDING * sum(sizes) * len(self.targets)
+            share = math.sqrt(min(max(bound - resident() - _MATPLOTLIB, 20 << 20) / cost, 1))
         title = f"gpufilt {task.method.name}: {task.like.path.name if task.like.path else ''}"
-        rows = [[self._section(target.label, axis) for target in self.targets] for axis in self.cuts]
+        rows = [[self._section(target.label, axis, share) for target in self.targets] for axis in self.cuts]
         if not keeps_kind(task.method):
             return _beside(rows, [target.label for target in self.targets], title)
         sections = [row[0] for row in rows]
         for section in sections:
             removed = section.before - section.after
-            if hasattr(gpufilt, "local_similarity") and section.live.any() and task.method.mask == "live":
-                section.leakage = np.clip(gpufilt.local_similarity(section.after, removed, backend=backend), 0, 1)
+            if section.live.any() and not task.method.outputs()[0].keeps_live:
+                section.leakage = np.clip(local_similarity(section.after, removed, backend=backend), 0, 1)
         figure: Any = qc_sections(sections, unit=task.like.unit or None, title=title)
         return bytes(figure.png())
 
-    def _section(self, label: str, axis: int | None) -> Section:
-        (path, box), like = self._files[label, axis], self.task.like
+    def _section(self, label: str, axis: int | None, share: float) -> Section:
+        (path, whole), like = self._files[label, axis], self.task.like
+        shown = tuple(_window(n, 0.5, math.ceil(share * n)) for n in extent(whole))
+        box = tuple(slice(a.start + b.start, a.start + b.stop) for a, b in zip(whole, shown, strict=True))
         kept = [k for k in range(like.ndim) if k != axis]
         shape = [extent(box)[k] for k in kept]
         return Section(
             np.reshape(self.task.data[box], shape),
-            np.fromfile(path, "<f4").reshape(shape),
+            np.fromfile(path, "<f4").reshape(extent(whole))[shown].reshape(shape),
             "" if axis is None else f"{_label(like, axis)} {like.axes[axis].values[box[axis].start]:.10g}",
             coordinates=[like.axes[k].values[box[k]] for k in kept],
             labels=[_label(like, k) for k in kept],

@@ -155,8 +155,8 @@ class Run:
                 if self.task.save_estimate and estimate:
                     estimate.save(_real(self.task.save_estimate))
                 if self.task.qc:
-                    backend = executor.backend if type(executor) is Executor else None
-                    write_text(self.task.qc, outputs.slices.picture(backend), overwrite=True)
+                    picture = outputs.slices.picture(executor.own_backend(), executor.memory)
+                    write_text(self.task.qc, picture, overwrite=True)
                 for writer in reversed(writers):
                     writer.publish()
             except BaseException as error:
