@@ -46,7 +46,7 @@ def runtime():
         _run("g++", "-O2", "-fPIC", "-shared", HERE / "runtime.cpp", "-o", folder / "built.so")
 
     key = [(HERE / name).read_text() for name in ("runtime.cpp", "traffic.h")]
-    return ctypes.CDLL(_cached(key, make), mode=ctypes.RTLD_GLOBAL)
+    return ctypes.CDLL(cached(key, make), mode=ctypes.RTLD_GLOBAL)
 
 
 def load(code, options, name):
@@ -62,7 +62,7 @@ def load(code, options, name):
         _run("g++", "-shared", "-nostdlib", *objects, "-lm", "-o", folder / "built.so")
 
     runtime()
-    return ctypes.CDLL(_cached([_shim(), code, name, *flags], make))
+    return ctypes.CDLL(cached([_shim(), code, name, *flags], make))
 
 
 def _host_options(options):
@@ -115,13 +115,14 @@ def _compiler():
     return _run("g++", "--version")
 
 
-def _cached(key, make):
+def cached(key, make, suffix=".so"):
+    """The path of the file "built" + `suffix` that `make(folder)` writes, kept under the texts in `key`."""
     digest = hashlib.sha256("\0".join([_compiler(), *key]).encode()).hexdigest()[:32]
-    path = _folder() / f"{digest}.so"
+    path = _folder() / f"{digest}{suffix}"
     if not path.exists():
         with tempfile.TemporaryDirectory(dir=_folder()) as folder:
             make(Path(folder))
-            os.replace(Path(folder) / "built.so", path)
+            os.replace(Path(folder) / f"built{suffix}", path)
     return str(path)
 
 

@@ -1,9 +1,14 @@
 """Compile a module as CuPy would, with NVRTC, which needs neither a GPU nor a driver."""
 
 import importlib.util
+import json
 import os
 import re
+from pathlib import Path
 from typing import NamedTuple
+
+from tests import emulator
+from tests.emulator.build import cached
 
 # GPUFILT_ARCHITECTURES=all, or a list such as 80,90, chooses others.
 ALL_ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
@@ -27,9 +32,9 @@ class Compiled(NamedTuple):
 
 def unavailable():
     """Say why NVRTC cannot run here, or return None."""
-    if importlib.util.find_spec("cuda") is None or importlib.util.find_spec("cuda.bindings") is None:
+    if not (importlib.util.find_spec("cuda") and importlib.util.find_spec("cuda.bindings")):
         return "NVRTC is not installed: pip install cuda-bindings nvidia-cuda-nvrtc"
-    return None
+    return emulator.unavailable()  # which records the modules
 
 
 def architectures():
@@ -43,6 +48,14 @@ def compile_module(code, options, architecture):
     """What the one kernel in `code` needs on a device of this architecture."""
     from cuda.bindings import nvrtc
 
+    def make(folder):
+        (folder / "built.json").write_text(json.dumps(_compile(nvrtc, code, options, architecture)))
+
+    key = [Path(__file__).read_text(), str(nvrtc.nvrtcVersion()), code, *options, str(architecture)]
+    return Compiled(*json.loads(Path(cached(key, make, ".json")).read_text()))
+
+
+def _compile(nvrtc, code, options, architecture):
     def text(get_size, get):
         buffer = b" " * get_size(program)[1]
         get(program, buffer)

@@ -3,8 +3,6 @@
 A new filter or kernel is covered as soon as its `Method.examples` reach it.
 """
 
-import functools
-
 import numpy as np
 import pytest
 
@@ -17,7 +15,6 @@ from tests.gpu import nvrtc
 CHECKS = {check.label: check for check in all_examples()}
 CASES = {f"{name}-{n}": case for name, method in METHODS.items() for n, case in enumerate(method.examples())}
 
-compiled = functools.cache(nvrtc.compile_module)
 
 
 def call(case, arrays, **options):
@@ -71,7 +68,7 @@ def test_nvrtc_compiles_without_spills_or_doubles(cuda, label):
     faults = []
     for name, code, options in {(launch.name, launch.code, launch.options) for launch in cuda.launches}:
         for architecture in nvrtc.architectures():
-            found = compiled(code, options, architecture)
+            found = nvrtc.compile_module(code, options, architecture)
             if found.spilled_bytes or found.stack_bytes or found.doubles or found.warnings:
                 faults.append(f"{code.splitlines()[-2].strip()} of {name} on sm_{architecture}: {found}")
     assert not faults
