@@ -14,13 +14,13 @@ GF_KERNEL void link_openness(const Site& at, const float* energy, const float* n
 }
 
 // The grid is (traces of a window, its samples, windows).
-GF_KERNEL void cut_windows(const Site& at, const float* block, const int* origins, const int* places, const float* taper,
+GF_KERNEL void cut_windows(const Site& at, const float* piece, const int* origins, const int* places, const float* taper,
                            float* windows) {
     const int sample = at.i * at.nj + at.j;
-    at.store(windows, taper[sample] * gather(block + places[sample], read(origins + at.k, at.nk - at.k)));
+    at.store(windows, taper[sample] * gather(piece + places[sample], read(origins + at.k, at.nk - at.k)));
 }
 
-// The grid is the block without its margins in time. Windows overlap by half, except along an axis where they have size 1.
+// The grid is the piece of data without its margins in time. Windows overlap by half, except along an axis where they have size 1.
 GF_KERNEL void join_windows(const Site& at, const float* windows, const float* taper, float* out, int size_i, int size_j) {
     constexpr int LOG_HOP = 4, HOP = 1 << LOG_HOP;
     const int hop_i = max(size_i / 2, 1), hop_j = size_j / 2;
@@ -59,7 +59,7 @@ GF_KERNEL void window_powers(const Site& at, const float* layered, const float* 
     at.store(log_sums, sum);
 }
 
-GF_KERNEL void wiener_blend(const Site& at, const float* layered, float* rest, const float* rest_power, const float* colour,
+GF_KERNEL void wiener_blend(const Site& at, const float* layered, float* rest, const float* colour, const float* rest_power,
                             const float* variance, const float* roughness, int size_i, int log_size_j) {
     const int size_j = 1 << log_size_j, count = at.nk - at.k;
     real rest_sum = 0.0f;

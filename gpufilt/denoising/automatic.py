@@ -91,8 +91,9 @@ class Denoise(Method):
         return numbers
 
     def needs(self, numbers: Numbers, ndim: int) -> Needs:
-        """The halo that gives 60 dB and more."""
-        return Needs((48, 64) if ndim == 2 else (32, 32, 48), memory=18 if "guide" in numbers else 16, align=ALIGNMENT)
+        """A section's averages and windows reach twice as far as a volume's."""
+        halo = (48, 0) if ndim == 2 else (20, 20, 64)
+        return Needs(halo, memory=17 if "guide" in numbers else 15, align=ALIGNMENT, whole_traces=ndim == 2)
 
     def apply(self, block: Block, numbers: Numbers) -> Array:
         """Denoise one block."""
@@ -114,7 +115,7 @@ class Denoise(Method):
         layered, rough = layered_estimate(backend, mended, structure, snr), roughness(backend, structure)
         del structure
         block.report(0.6)
-        result = wiener_estimate(backend, mended, layered, variance, rough, survey.colour, self.strength)
+        result = wiener_estimate(block.step(0.6, 1, mended), layered, variance, rough, survey.colour, self.strength)
         if shares:
             result -= block.data
             for share in shares:

@@ -19,7 +19,14 @@ from numpy.typing import NDArray
 from gpufilt.backends import Array, Backend, kernel, separable
 from gpufilt.structure.noise import band_mean
 from gpufilt.structure.smoothing import gaussian
-from gpufilt.structure.steering import link_differences, link_slopes, refine_slopes, scales, smooth_along_layers
+from gpufilt.structure.steering import (
+    link_differences,
+    link_slopes,
+    refine_slopes,
+    scales,
+    smooth_along_layers,
+    window_mean,
+)
 
 # By the number of axes. A volume has more neighbours, and so less noise is left in its averages.
 _ROUNDS = {2: ((2, 0.1), (6, 0.07)), 3: ((2, 0.09), (6, 0.05))}  # steps; tolerance over the noise's variance
@@ -45,7 +52,7 @@ def matched_variance(colour: NDArray[np.float64], snr: NDArray[np.float64]) -> f
 def find_structure(backend: Backend, u: Array, links: Array, noise: Array, snr: NDArray[np.float64]) -> Structure:
     """The structure of `u`. `noise` is the local variance times `matched_variance`; `links` are the live ones."""
     u = _along_time(backend, u, _gain(snr, _MATCHED))
-    slopes, openness = link_slopes(backend, u, links), links
+    slopes, openness = link_slopes(backend, u, links, rough=True), links
     window = scales(u.ndim, *_BREAK_WINDOW[u.ndim])
     for steps, tolerance in _ROUNDS[u.ndim]:
         smooth = smooth_along_layers(backend, u, slopes, openness, steps)
@@ -69,7 +76,7 @@ def layered_estimate(backend: Backend, u: Array, structure: Structure, snr: NDAr
 def roughness(backend: Backend, structure: Structure) -> Array:
     """The local share of closed links."""
     closed = 1 - structure.openness.mean(axis=0)
-    return gaussian(backend, closed, scales(closed.ndim, *_ROUGHNESS_WINDOW))
+    return window_mean(backend, closed, _ROUGHNESS_WINDOW, out=backend.empty(closed.shape))
 
 
 def _gain(snr: NDArray[np.float64], share: float) -> NDArray[np.float64]:

@@ -9,6 +9,9 @@ the empirical Wiener filter of the data, as in BM3D (Dabov, Foi, Katkovnik and E
 the window's roughness, from 0 where the layers run on to 0.75 where they are broken. The third gives back what the
 layers could not explain but stands above the noise, such as crossing events and diffractions: L = 1 - θ N / <|R|²>,
 with the mean over the 27 nearest coefficients and θ from 3 in smooth windows to 1.25 in rough ones. So clean data pass.
+
+N is capped by the geometric mean of the window's own spectrum. That needs no slopes, and so protects signal that was
+taken for noise because no single slope describes it.
 """
 
 from __future__ import annotations
@@ -22,60 +25,76 @@ from numpy.typing import NDArray
 
 from gpufilt.backends import Array, Backend, kernel
 from gpufilt.backends.base import as_grid
+from gpufilt.backends.threads import thread_count
+from gpufilt.engine import Block
 from gpufilt.structure.noise import SEGMENT, SILENCE, taper
 
 WINDOW = {2: (1, 32, SEGMENT), 3: (16, 16, SEGMENT)}  # powers of two; windows overlap by half
 ALIGNMENT = 16  # tiles that start at multiples of this have the whole volume's windows
-_CEILING = 1.25  # times the geometric mean of a window's spectrum, which needs no slopes: the noise is no louder
+_CEILING = 1.25 * math.exp(np.euler_gamma)  # Gaussian noise's mean power over its geometric mean, and a margin
 Shape = tuple[int, ...]
 
 
 def wiener_estimate(
+    block: Block, layered: Array, variance: Array, roughness: Array, colour: NDArray[np.float64], strength: float
+) -> Array:
+    """Blend the block's data with their `layered` estimate. The noise's spectrum is `variance` times `colour`."""
+    import scipy.fft
+
+    backend, size, grid = block.backend, WINDOW[layered.ndim], as_grid(layered.shape)
+    hops, chunks = _hops(size), _chunks(grid, size)
+    out = backend.zeros(grid)
+    for done, chunk in enumerate(chunks, 1):
+        spans = [range((w.start + 1) * h - s, w.stop * h) for w, s, h in zip(chunk, size, hops, strict=True)]
+        centres = [range(w.start * h, w.stop * h, h) for w, h in zip(chunk, hops, strict=True)]
+        within_data = tuple(slice(max(span.start, 0), span.stop) for span in spans)
+        within_piece = tuple(slice(max(-s.start, 0), n - s.start) for s, n in zip(spans, grid, strict=True))
+        base = _piece(backend, layered, spans)
+        rest = backend.zeros(base.shape)  # not mirrored, since mirrored noise would look coherent
+        rest[within_piece] = block.data.reshape(grid)[within_data] - base[within_piece]
+        noise, rough = (_piece(backend, field, centres).ravel() for field in (variance, roughness))
+        with scipy.fft.set_workers(thread_count()):
+            windows = _filtered_windows(backend, size, base, rest, noise, rough, colour, strength)
+        joined = backend.empty((*base.shape[:2], grid[2]))
+        backend.run(_join_windows, joined.shape, windows, backend.constant(_taper(size)), joined, *size[:2])
+        out[within_data] += joined[within_piece[:2]]
+        block.report(done / len(chunks))
+    return out.reshape(layered.shape)
+
+
+def _filtered_windows(
     backend: Backend,
-    u: Array,
-    layered: Array,
-    variance: Array,
-    roughness: Array,
+    size: Shape,
+    base: Array,
+    rest: Array,
+    noise: Array,
+    rough: Array,
     colour: NDArray[np.float64],
     strength: float,
 ) -> Array:
-    """Blend the data `u` with their `layered` estimate. The noise's spectrum is `variance` times `colour`."""
+    """The windows of a piece after the blend, shaped (*size, windows). `noise` and `rough` have a value for each."""
     xp, fft = backend.xp, backend.fft
-    size, grid = WINDOW[u.ndim], as_grid(u.shape)
-    hops = _hops(size)
-    tapers = functools.reduce(np.multiply.outer, map(taper, size))
-    window, power = backend.constant(tapers), backend.constant(colour * np.sum(tapers**2))
-    out = backend.zeros(grid)
-    for chunk in _chunks(grid, size):
-        spans = [range((w.start + 1) * h - s, w.stop * h) for w, s, h in zip(chunk, size, hops, strict=True)]
-        within_data = tuple(slice(max(span.start, 0), span.stop) for span in spans)
-        within_block = tuple(slice(max(-s.start, 0), n - s.start) for s, n in zip(spans, grid, strict=True))
-        base = _block(backend, layered, spans)
-        rest = backend.zeros(base.shape)  # not mirrored, since mirrored noise would look coherent
-        rest[within_block] = u.reshape(grid)[within_data] - base[within_block]
+    power = colour * np.sum(_taper(size) ** 2)  # of noise whose variance is 1
+    tables = [backend.constant(table, np.int32) for table in _tables(base.shape, size)]
+    windows, spectra = backend.empty((size[0] * size[1], size[2], len(noise))), []
+    for piece in (base, rest):
+        backend.run(_cut_windows, windows.shape, piece, *tables, backend.constant(_taper(size)), windows)
+        spectra.append(xp.ascontiguousarray(fft.rfftn(windows.reshape(*size, -1), axes=(0, 1, 2))))
+    del windows
+    first, second = (spectrum.view(np.float32).reshape(-1, len(colour), 2 * len(noise)) for spectrum in spectra)
 
-        tables = [backend.constant(table, np.int32) for table in _tables(base.shape, size)]
-        windows = backend.empty((size[0] * size[1], size[2], len(tables[0])))
-        spectra = []
-        for block in (base, rest):
-            backend.run(_cut_windows, windows.shape, block, *tables, window, windows)
-            spectra.append(xp.ascontiguousarray(fft.rfftn(windows.reshape(*size, -1), axes=(0, 1, 2))))
-        first, second = (spectrum.view(np.float32).reshape(len(windows), len(colour), -1) for spectrum in spectra)
+    rest_power, log_sums = backend.empty(second.shape), backend.empty((len(second), 1, 2 * len(noise)))
+    arguments = (first, second, backend.constant(power), rest_power)
+    backend.run(_window_powers, log_sums.shape, *arguments, log_sums, len(colour))
+    ceiling = np.float32(_CEILING * strength**2) * xp.exp(log_sums.mean(axis=(0, 1)) / np.float32(power.sum()))
+    local = xp.minimum(xp.repeat(noise, 2), ceiling), xp.repeat(rough, 2)
+    backend.run(_wiener_blend, second.shape, *arguments, *local, size[0], size[1].bit_length() - 1)
+    return backend.asarray(fft.irfftn(spectra[1], size, axes=(0, 1, 2), overwrite_x=True))
 
-        centres = [range(w.start * h, w.stop * h, h) for w, h in zip(chunk, hops, strict=True)]
-        noise, rough = (xp.repeat(_block(backend, field, centres).ravel(), 2) for field in (variance, roughness))
-        rest_power, log_sums = backend.empty(second.shape), backend.empty((len(second), 1, len(noise)))
-        backend.run(_window_powers, log_sums.shape, first, second, power, rest_power, log_sums, len(colour))
-        floor = xp.exp(log_sums.mean(axis=(0, 1)) / np.float32(np.sum(colour) * np.sum(tapers**2)))
-        noise = xp.minimum(noise, floor * np.float32(_CEILING * math.exp(np.euler_gamma) * strength**2))
-        log_size_j = size[1].bit_length() - 1
-        backend.run(_wiener_blend, second.shape, first, second, rest_power, power, noise, rough, size[0], log_size_j)
 
-        windows = backend.asarray(fft.irfftn(spectra[1], size, axes=(0, 1, 2), overwrite_x=True))
-        joined = backend.empty((*base.shape[:2], grid[2]))
-        backend.run(_join_windows, joined.shape, windows, window, joined, *size[:2])
-        out[within_data] += joined[within_block[:2]]
-    return out.reshape(u.shape)
+@functools.cache
+def _taper(size: Shape) -> NDArray[np.float64]:
+    return functools.reduce(np.multiply.outer, map(taper, size))
 
 
 def _hops(size: Shape) -> Shape:
@@ -85,14 +104,14 @@ def _hops(size: Shape) -> Shape:
 def _chunks(grid: Shape, size: Shape) -> list[tuple[range, ...]]:
     """The numbers of the windows along each axis, in groups that together hold about a quarter of the data."""
     ni, nj, nk = (-(-n // hop) + (s > 1) for n, s, hop in zip(grid, size, _hops(size), strict=True))
-    columns = max(min(max(math.prod(grid) // 4, 2**19), 2**25) // (math.prod(size) * nk), 1)
+    columns = max(min(max(math.prod(grid) // 4, 2**18), 2**25) // (math.prod(size) * nk), 1)
     step_j = math.ceil(nj / math.ceil(nj / columns))
     step_i = max(columns // step_j, 1)
     starts = itertools.product(range(0, ni, step_i), range(0, nj, step_j))
     return [(range(i, min(i + step_i, ni)), range(j, min(j + step_j, nj)), range(nk)) for i, j in starts]
 
 
-def _block(backend: Backend, u: Array, spans: list[range]) -> Array:
+def _piece(backend: Backend, u: Array, spans: list[range]) -> Array:
     """The samples of `u`, continued by reflection, at the positions in `spans`."""
     u = u.reshape(as_grid(u.shape))
     places = [np.array(span) % (2 * n) for span, n in zip(spans, u.shape, strict=True)]
@@ -101,7 +120,7 @@ def _block(backend: Backend, u: Array, spans: list[range]) -> Array:
 
 
 def _tables(shape: Shape, size: Shape) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Where in a flattened block each window starts, and where its samples lie from there."""
+    """Where in a flattened piece each window starts, and where its samples lie from there."""
     starts = (range(0, n - s + 1, hop) for n, s, hop in zip(shape, size, _hops(size), strict=True))
     origins, places = np.ix_(*starts), np.ix_(*map(range, size))
     return np.ravel_multi_index(origins, shape).ravel(), np.ravel_multi_index(places, shape).ravel()
@@ -112,8 +131,8 @@ def _power(spectrum: Array) -> Array:
 
 
 @kernel("denoise.cuh")
-def _cut_windows(block: Array, origins: Array, places: Array, taper: Array, windows: Array) -> None:
-    windows[...] = (taper.reshape(-1, 1) * block.ravel()[places[:, None] + origins]).reshape(windows.shape)
+def _cut_windows(piece: Array, origins: Array, places: Array, taper: Array, windows: Array) -> None:
+    windows[...] = (taper.reshape(-1, 1) * piece.ravel()[places[:, None] + origins]).reshape(windows.shape)
 
 
 @kernel("denoise.cuh")
@@ -137,8 +156,8 @@ def _window_powers(
 def _wiener_blend(
     layered: Array,
     rest: Array,
-    rest_power: Array,
     colour: Array,
+    rest_power: Array,
     variance: Array,
     roughness: Array,
     size_i: int,

@@ -1,8 +1,8 @@
 """The noise in seismic data: its local level, its spectrum and its spikes.
 
 Noise is what a sample's neighbours along its layer cannot predict. The misfit of that prediction also holds faults and
-spikes, but these are sparse, so geometric means and low quantiles of it see the noise alone. Amplitudes must be about 1, and
-missing samples finite.
+spikes, but these are sparse, so geometric means and low quantiles of it see the noise alone. Amplitudes must be
+about 1, and missing samples zero.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from gpufilt.backends import Array, Backend, kernel
 from gpufilt.structure.smoothing import gaussian
-from gpufilt.structure.steering import link_slopes, live_links, neighbours, scales
+from gpufilt.structure.steering import link_slopes, live_links, neighbours, scales, window_mean
 
 SEGMENT = 32  # samples in a window of the spectra, which so have 17 frequencies
 SILENCE = 1e-24  # the variance where nothing can be measured
@@ -61,8 +61,8 @@ def local_noise(backend: Backend, u: Array, live: Array = None, *, spiky: bool =
     gaussian(backend, first, scales(u.ndim, 0, 2), out=leeway)
     gaussian(backend, second, scales(u.ndim, 0, 6), out=burst)
     backend.run(_log_power, u.shape, misfit, first, second)
-    window = scales(u.ndim, *_LEVEL_WINDOW[u.ndim])
-    logarithm, counted = gaussian(backend, first, window, out=misfit), gaussian(backend, second, window, out=first)
+    logarithm = window_mean(backend, first, _LEVEL_WINDOW[u.ndim], out=misfit)
+    counted = window_mean(backend, second, _LEVEL_WINDOW[u.ndim], out=first)
     variance, mended = second, first
     backend.run(_geometric_variance, u.shape, logarithm, counted, variance)
     backend.run(_mend_samples, u.shape, u, slopes, live, variance, leeway, burst, mended, 1 if spiky else 2, axes)

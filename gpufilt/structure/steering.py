@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpufilt.backends import Array, Backend, kernel
+from gpufilt.backends import Array, Backend, kernel, separable
 from gpufilt.structure.smoothing import gaussian
 
 STEEPEST = 8.0  # samples per trace
@@ -27,6 +27,15 @@ def scales(ndim: int, lateral: float, time: float) -> tuple[float, ...]:
     return (lateral,) * (ndim - 1) + (time,)
 
 
+def window_mean(backend: Backend, u: Array, sigma: tuple[float, float], out: Array) -> Array:
+    """The mean of `u` in a Hann window with the standard deviations `sigma`, in traces and samples.
+
+    For wide windows it serves as well as a Gaussian, with two thirds of the reach and of the work.
+    """
+    windows = [np.hanning(2 * round(2.77 * s) + 1)[1:-1] for s in scales(u.ndim, *sigma)]
+    return separable(backend, u, [window / window.sum() for window in windows], out=out)
+
+
 def live_links(backend: Backend, live: Array) -> Array:
     """1 on the links between two live samples and 0 on the others; None if all are live."""
     if live is None:
@@ -38,10 +47,13 @@ def live_links(backend: Backend, live: Array) -> Array:
     return links
 
 
-def link_slopes(backend: Backend, u: Array, openness: Array = None) -> Array:
-    """The slopes of the links, starting from flat layers and the lower frequencies, which do not alias."""
+def link_slopes(backend: Backend, u: Array, openness: Array = None, *, rough: bool = False) -> Array:
+    """The slopes of the links, approached from flat layers and from the low frequencies, which do not alias.
+
+    `rough` leaves out the last step, for callers who refine the slopes themselves.
+    """
     slopes = backend.zeros((u.ndim - 1, *u.shape))
-    for sigma in _APPROACH:
+    for sigma in _APPROACH[:-1] if rough else _APPROACH:
         refine_slopes(backend, gaussian(backend, u, scales(u.ndim, *sigma)), slopes, openness)
     return slopes
 
@@ -49,12 +61,11 @@ def link_slopes(backend: Backend, u: Array, openness: Array = None) -> Array:
 def refine_slopes(backend: Backend, u: Array, slopes: Array, openness: Array = None) -> None:
     """Improve `slopes` in place by a Gauss-Newton step on the local sum of openness * r²."""
     first, second, third = (backend.empty(u.shape) for _ in range(3))
-    window = scales(u.ndim, *SLOPE_WINDOW)
     for axis in range(len(slopes)):
         weights = None if openness is None else openness[axis]
         backend.run(_slope_terms, u.shape, u, slopes[axis], weights, first, second, axis, len(slopes))
-        numerator = gaussian(backend, first, window, out=third)
-        denominator = gaussian(backend, second, window, out=first)
+        numerator = window_mean(backend, first, SLOPE_WINDOW, out=third)
+        denominator = window_mean(backend, second, SLOPE_WINDOW, out=first)
         backend.run(_slope_ratio, u.shape, numerator, denominator, slopes[axis], STEEPEST)
 
 

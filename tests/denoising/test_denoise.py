@@ -10,6 +10,7 @@ from benchmarks import cases, peers
 from gpufilt.backends import get_backend
 from gpufilt.denoising.automatic import Denoise
 from gpufilt.engine import Job, example_data
+from gpufilt.engine.tiles import tile_of, within
 from gpufilt.synthetic import faded, faulted, noisy, plane_wave, snr, unconformity
 
 SECTION, VOLUME = (160, 128), (40, 36, 64)
@@ -183,18 +184,14 @@ def test_a_saved_estimate_gives_the_same_result(section, tmp_path):
     )
 
 
-@pytest.mark.parametrize(("shape", "tile"), [((260, 250), (96, 96)), ((130, 20, 48), (48, 0, 0))], ids=["2d", "3d"])
+@pytest.mark.parametrize(("shape", "tile"), [((260, 128), (101, 0)), ((130, 20, 48), (52, 0, 0))], ids=["2d", "3d"])
 def test_a_tile_matches_the_whole(shape, tile):
     gain = np.geomspace(1, 10, shape[0]).reshape(-1, *[1] * (len(shape) - 1))
     job, backend = Job(Denoise(window=(4, 110)), {"data": gain * noisy(faulted(shape, 29).clean, 0)}), get_backend()
     estimate = job.settle(backend)
-    needs = job.needs(estimate)
-    core = tuple(slice(start, start + 16 if start else n) for start, n in zip(tile, shape, strict=True))
-    box = tuple(
-        slice(max(c.start - h, 0) // needs.align * needs.align, min(c.stop + h, n))
-        for c, h, n in zip(core, needs.halo, shape, strict=True)
-    )
-    inside = tuple(slice(c.start - b.start, c.stop - b.start) for c, b in zip(core, box, strict=True))
+    core = tuple(slice(start, start + 4 if start else n) for start, n in zip(tile, shape, strict=True))
+    box = tile_of(core, shape, job.needs(estimate)).padded
+    inside = within(core, box)
     assert snr(job.compute(backend, estimate)[0][core], job.compute(backend, estimate, box)[0][inside]) > 60
 
 
