@@ -1,0 +1,59 @@
+"""What the three fault filters share: their outputs, and the frame in which angles are given."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpufilt.engine import Method, Output, Scales, scales
+
+
+@dataclass(frozen=True, kw_only=True)
+class FaultMethod(Method):
+    """A filter that gives probability, dip and azimuth."""
+
+    command = False  # cli/faults.py makes the commands, because it takes these two options from the file
+    spacing: Scales | None = scales(
+        None, "the length of a step along each axis", most=1e12, positive=True, settles=False
+    )
+    bearings: Scales | None = scales(
+        None,
+        "where each lateral axis points, in degrees from north",
+        least=-360,
+        most=360,
+        axes="lateral",
+        settles=False,
+    )
+
+    def check(self) -> None:
+        if np.size(self.bearings) == 2 and abs(math.sin(math.radians(np.ptp(self.bearings)))) < 0.05:  # type: ignore[arg-type]
+            raise ValueError(f"bearings {self.bearings} make the two lateral axes parallel")
+
+    def outputs(self) -> tuple[Output, ...]:
+        return (
+            Output("probability", power=0, missing="zero"),
+            Output("dip", power=0, missing="nan"),
+            Output("azimuth", power=0, missing="nan"),
+        )
+
+    def on_axes(self, kept: Sequence[int], ndim: int) -> Any:
+        # Bearings are spelt out before axes are dropped, so that one inline of a cube keeps the cube's azimuths.
+        bearings = self.bearings
+        if bearings is None:
+            bearings = (0.0, 90.0)[: ndim - 1] if ndim <= 3 else (0.0,) * (ndim - 2) + (90.0,)
+        full = dataclasses.replace(self, bearings=tuple(np.atleast_1d(bearings).tolist()))
+        return Method.on_axes(full, kept, ndim)
+
+    def steps(self, rank: int) -> NDArray[np.float64]:
+        """One step along each axis, as the columns (north, east, down) of a 3 x rank matrix."""
+        angles = np.radians((0, 90)[: rank - 1] if self.bearings is None else self.bearings)
+        steps = np.zeros((3, rank))
+        steps[2, len(angles) :] = 1  # a time slice has no such axis
+        steps[:2, : len(angles)] = np.round([np.cos(angles), np.sin(angles)], 12)
+        return steps if self.spacing is None else steps * self.spacing / np.max(self.spacing)
