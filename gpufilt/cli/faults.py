@@ -1,0 +1,232 @@
+"""The fault commands: `faults`, `enhance-faults`, `skeletonize`, `label-faults` and `corender`."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import math
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gpufilt.batch import Target, Task
+from gpufilt.cli.command import FilterCommand, beside, open_companion
+from gpufilt.cli.console import Console, printable
+from gpufilt.cli.files import open_volume, reading_options
+from gpufilt.cli.horizons import add_overwrite_and_reading, write_points
+from gpufilt.engine import Method
+from gpufilt.engine.options import checked_number
+from gpufilt.faults.detect import DetectFaults
+from gpufilt.faults.enhance import EnhanceFaults
+from gpufilt.faults.labels import label_points
+from gpufilt.faults.skeleton import Skeletonize
+from gpufilt.faults.sticks import sticks_of
+from gpufilt.io import Volume, Writer, read_provenance
+from gpufilt.io.horizons import NULL
+from gpufilt.io.sticks import save_sticks
+from gpufilt.io.text import check_output
+
+ANGLES = ("dip", "azimuth")
+_HOLD_NAN = (".npy", ".zarr")  # interpretation packages, which read the other formats, want a number for a null
+_METRES = {"m": 1.0, "ft": 0.3048}
+
+
+class _FaultCommand(FilterCommand):
+    """Writes probability to OUT, and dip and azimuth beside it, in the frame of the file's map coordinates."""
+
+    hidden: ClassVar[tuple[str, ...]] = ("spacing", "bearings")
+
+    @property
+    def description(self) -> str:
+        return (
+            f"{super().description} OUT gets the probability, and OUT_dip and OUT_azimuth the angles in degrees."
+            " In a file with map coordinates, azimuth counts clockwise from north."
+        )
+
+    def add_flags(self, group: Any) -> None:
+        super().add_flags(group)
+        text = "in metres a second, to give true dips for time data; without it a sample counts as one trace"
+        group.add_argument("--velocity", type=float, metavar="X", help=text)
+
+    def options(self, args: argparse.Namespace, volume: Volume) -> dict[str, Any]:
+        if volume.prestack:
+            raise ValueError(
+                f"{args.input} holds gathers, and faults need stacked data; if it does, add --geometry cube"
+            )
+        return {"spacing": _spacing(volume, args.velocity), "bearings": volume.azimuths}
+
+    def targets(self, args: argparse.Namespace, method: Method, volume: Volume) -> list[Target]:
+        probability, *angles = super().targets(args, method, volume)
+        if volume.null is None and probability.path.suffix.lower() not in _HOLD_NAN:
+            angles = [dataclasses.replace(angle, like=dataclasses.replace(volume, null=NULL)) for angle in angles]
+        return [probability, *angles]
+
+    def after(self, args: argparse.Namespace, task: Task) -> None:
+        volume, null = task.like, (task.targets[1].like or task.like).null
+        if self.method is not Skeletonize:
+            start = "north" if volume.azimuths else f"rising {volume.axes[0].name}s, for want of map coordinates"
+            true = args.velocity or (volume.spacing and _is_depth(volume))
+            dips = "dips are true" if true else "dips count a sample as one trace"
+            nulls = "NaN" if null is None else f"{null:g}"
+            Console(args.quiet).say(f"note: azimuths count from {start}; {dips}; null angles are {nulls}")
+
+
+class FaultsCommand(_FaultCommand):
+    """`gpufilt faults`."""
+
+    method = DetectFaults
+
+
+class EnhanceCommand(_FaultCommand):
+    """`gpufilt enhance-faults`."""
+
+    method = EnhanceFaults
+
+
+class SkeletonizeCommand(_FaultCommand):
+    """`gpufilt skeletonize`, which finds the angles beside its input, and their frame in its record."""
+
+    method = Skeletonize
+    hidden = (*_FaultCommand.hidden, *ANGLES)
+
+    def add_flags(self, group: Any) -> None:
+        super().add_flags(group)
+        _add_angle_flags(group)
+
+    def options(self, args: argparse.Namespace, volume: Volume) -> dict[str, Any]:
+        options, recorded = super().options(args, volume), _record(args.input).get("options", {})
+        return options | {name: recorded[name] for name in options if name in recorded and args.velocity is None}
+
+    def sources(self, args: argparse.Namespace, volume: Volume) -> dict[str, Any]:
+        return {"probability": volume, **dict(zip(ANGLES, _angles(args, volume), strict=True))}
+
+
+def _is_depth(volume: Volume) -> bool:
+    return volume.axes[-1].standard().unit in _METRES and volume.interval is not None
+
+
+def _spacing(volume: Volume, velocity: float | None) -> tuple[float, ...] | None:
+    """The step along each axis, in metres."""
+    vertical = volume.axes[-1].standard()
+    if velocity is not None:
+        checked_number("--velocity (in metres a second)", velocity, least=100, most=20_000)
+        if _is_depth(volume):
+            raise ValueError(f"--velocity is for time data, and these are in depth ({volume.axes[-1]})")
+        if not volume.spacing or vertical.unit != "ms" or volume.interval is None:
+            raise ValueError("--velocity needs a file that gives its bin size and its sample interval")
+    if not volume.spacing:
+        return None
+    unit = volume.placement.unit if volume.placement else volume.axes[0].standard().unit
+    lateral = [step * _METRES.get(unit or vertical.unit, 1) for step in volume.spacing]
+    if velocity is not None:
+        return (*lateral, velocity * abs(vertical.step) / 2000)
+    if _is_depth(volume):
+        return (*lateral, abs(vertical.step) * _METRES[vertical.unit])
+    return (*lateral, math.prod(lateral) ** (1 / len(lateral)))
+
+
+def _record(path: str) -> dict[str, Any]:
+    return (read_provenance(path) or {}).get("parameters", {})
+
+
+def _add_angle_flags(group: Any) -> None:
+    for name in ANGLES:
+        group.add_argument(f"--{name}", metavar="FILE", help=f"the faults' {name}; by default IN_{name}, beside IN")
+
+
+def _angle_paths(args: argparse.Namespace) -> list[Path]:
+    return [Path(getattr(args, name) or beside(Path(args.input), name)) for name in ANGLES]
+
+
+def _angles(args: argparse.Namespace, volume: Volume) -> list[Volume]:
+    volumes = []
+    for name, path in zip(ANGLES, _angle_paths(args), strict=True):
+        if not path.exists():
+            raise FileNotFoundError(f"there is no {path}: name the file with the faults' {name} by --{name}")
+        angle = open_companion(str(path), args, volume)
+        volumes.append(angle if angle.null is not None else dataclasses.replace(angle, null=NULL))
+    return volumes
+
+
+def add_commands(subparsers: Any) -> None:
+    text = "give each fault surface its own number, and export fault sticks"
+    parser = subparsers.add_parser("label-faults", help=text, description=text)
+    add = parser.add_argument
+    add("input", metavar="IN", help="thin fault probability, from `gpufilt faults` or `gpufilt skeletonize`")
+    add("output", metavar="OUT", nargs="?", help="the labels: 1 on the largest fault, 2 on the next; 0 elsewhere")
+    add("--sticks", metavar="FILE", help="save fault sticks as text, in the Charisma layout")
+    add("--every", type=int, default=5, metavar="N", help="lines from one stick to the next (default: 5)")
+    add("--name", default="fault", help="the sticks' faults are called NAME_1, NAME_2... (default: fault)")
+    add("--min-size", type=int, metavar="N", help="drop faults of fewer samples (default: 200; on a section 20)")
+    add("--threshold", type=float, default=0, metavar="X", help="leave out probabilities up to this")
+    _add_angle_flags(parser)
+    add_overwrite_and_reading(parser)
+    parser.set_defaults(run=_label)
+
+    text = "draw faults over amplitude, and their azimuth, dip and probability together"
+    parser = subparsers.add_parser("corender", help=text, description=text)
+    add = parser.add_argument
+    add("input", metavar="IN", help="fault probability")
+    add("output", metavar="PICTURE", help="ending in .png, .pdf or .svg")
+    add("--amplitude", metavar="FILE", help="the seismic data to draw the faults over")
+    _add_angle_flags(parser)
+    add("--inline", type=float, metavar="N", help="the inline to draw; by default three slices through the middle")
+    add("--crossline", type=float, metavar="N", help="the crossline to draw")
+    add("--time", type=float, metavar="X", help="the time or depth slice to draw, in the survey's unit")
+    add("--opaque", type=float, metavar="X", help="the probability from which a fault is drawn in full")
+    add_overwrite_and_reading(parser)
+    parser.set_defaults(run=_corender)
+
+
+def _label(args: argparse.Namespace) -> None:
+    if not (args.output or args.sticks):
+        raise ValueError("nothing to write: give OUT for the labels, or --sticks FILE, or both")
+    volume = open_volume(args.input, args)
+    angles = _angles(args, volume)
+    inputs = [path for part in (volume, *angles) for path in part.source.paths]
+    if args.sticks:
+        sticks_path = check_output(args.sticks, overwrite=args.overwrite, inputs=inputs)
+        if args.output and Path(args.output).resolve() == sticks_path:
+            raise ValueError(f"the labels and the sticks cannot both go to {args.output}")
+    record = {name: getattr(args, name) for name in ("command", "input", "min_size", "threshold")}
+    record |= reading_options(args)
+    writer = args.output and Writer(args.output, volume, overwrite=args.overwrite, provenance=record, inputs=angles)
+    points, labels = label_points((volume, *angles), min_size=args.min_size, threshold=args.threshold)
+    if args.sticks:
+        save_sticks(args.sticks, sticks_of(points, labels, args.every), volume, args.name, args.overwrite, inputs)
+    if writer:
+        write_points(writer, points, labels.astype(np.float32))
+    count = int(labels.max(initial=0))
+    print(printable(f"wrote {', '.join(filter(None, (args.output, args.sticks)))}: {count} fault{'s' * (count != 1)}"))
+
+
+def _corender(args: argparse.Namespace) -> None:
+    from gpufilt.plot import corender
+
+    if Path(args.output).suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise ValueError(f"the picture needs a name that ends in .png, .pdf or .svg, not {args.output}")
+    volume = open_volume(args.input, args)
+    amplitude = [open_companion(args.amplitude, args, volume)] if args.amplitude else []
+    oriented = args.dip or args.azimuth or not amplitude or all(path.exists() for path in _angle_paths(args))
+    angles = _angles(args, volume) if oriented else []
+    inputs = [path for part in (volume, *amplitude, *angles) for path in part.source.paths]
+    output = check_output(args.output, overwrite=args.overwrite, inputs=inputs)
+    wanted = (args.inline, args.crossline, args.time)
+    at = None if wanted == (None,) * 3 else [_nearest(volume, axis, value) for axis, value in enumerate(wanted)]
+    faults = (volume, *angles) if angles else volume
+    corender(faults, *amplitude, at=at, opaque=args.opaque, title=Path(args.input).name).savefig(output)
+    print(printable(f"wrote {args.output}"))
+
+
+def _nearest(volume: Volume, axis: int, value: float | None) -> int | None:
+    """The index of the slice nearest to `value`."""
+    if value is None:
+        return None
+    if volume.ndim == 2:
+        raise ValueError("a line is drawn whole; to draw a part of it, use --crosslines or --time-range")
+    along = volume.axes[axis]
+    index = (value - along.start) / along.step
+    if not -0.5 <= index < along.size - 0.5:
+        raise ValueError(f"{along.name} {value:g} lies outside the survey: {dataclasses.replace(along, known=True)}")
+    return math.floor(index + 0.5)
