@@ -144,7 +144,7 @@ class Cluster(Executor):
             raise ClusterError(f"lost the Dask scheduler ({error})") from None
 
     def _connect(self) -> None:
-        logging.getLogger("distributed").setLevel(logging.ERROR)
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
         place = self._address or self._started.enter_context(self._start())
         try:
             self._client = self._started.enter_context(self._dask.Client(place))
@@ -156,7 +156,7 @@ class Cluster(Executor):
         options = {"n_workers": self._count, "threads_per_worker": 1, "host": "127.0.0.1", "memory_limit": 0}
         # Even without a dashboard the scheduler serves HTTP, and would want the port of the user's other cluster.
         scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-        options |= {"dashboard_address": None, "scheduler_kwargs": scheduler, "silence_logs": logging.ERROR}
+        options |= {"dashboard_address": None, "scheduler_kwargs": scheduler, "silence_logs": logging.CRITICAL}
         if get_backend(self.backend).name == "cuda":
             try:
                 from dask_cuda import LocalCUDACluster
