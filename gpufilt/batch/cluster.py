@@ -10,6 +10,7 @@ import collections
 import itertools
 import logging
 import pickle
+import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -151,6 +152,8 @@ class Cluster(Executor):
         except (OSError, ValueError) as error:
             raise ClusterError(f"cannot reach a Dask scheduler at {self._address}: {error}") from None
         self._wait()
+        if not self._address:
+            self._client.run(_ignore_ctrl_c)
 
     def _start(self) -> Any:
         options = {"n_workers": self._count, "threads_per_worker": 1, "host": "127.0.0.1", "memory_limit": 0}
@@ -165,6 +168,11 @@ class Cluster(Executor):
             else:
                 return LocalCUDACluster(**options)
         return self._dask.LocalCluster(**options, env={"GPUFILT_THREADS": str(max(thread_count() // self._count, 1))})
+
+
+def _ignore_ctrl_c() -> None:
+    """A terminal sends it to the workers too, and it is the client's job to stop them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _settle(local: Executor, task: Task) -> Estimate:

@@ -121,7 +121,8 @@ class Run:
         planned = tiles.tiles_of(edges, job.shape, needs)
         work = sum(tiles.size(tile.padded) for tile in planned) / math.prod(job.shape)
         if work > _WASTEFUL:
-            self.say(f"the tiles are small beside their halos, and take {work:.0f} times the work; more memory helps")
+            remedy = "raise --tile" if sides else "more memory helps"
+            self.say(f"the tiles are small beside their halos, and take {work:.0f} times the work; {remedy}")
         return edges, planned, math.inf
 
     def _produce(self, executor: Executor, sides: Sequence[int] | None, report: Report) -> None:

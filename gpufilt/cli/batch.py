@@ -19,6 +19,7 @@ from gpufilt.cli.command import FilterCommand, beside, filter_commands
 from gpufilt.cli.console import USER_ERRORS, Console, duration, message, printable
 from gpufilt.cli.files import add_reading_flags
 from gpufilt.cli.filters import add_parser, add_running_flags, execute, executor
+from gpufilt.cli.horizons import add_interval_flags, between
 from gpufilt.io.formats import SUFFIXES
 
 
@@ -44,6 +45,7 @@ def add_commands(subparsers: Any) -> None:
         add("--qc", action="store_true", help="draw a picture of each, as NAME_qc.png")
         add("--noise", action="store_true", help="save what was removed from each, as NAME_noise")
         add_running_flags(parser)
+        add_interval_flags(parser)
         add_reading_flags(parser)
         command.add_flags(own)
         parser.set_defaults(run=functools.partial(_run, command), save_estimate=None)
@@ -93,7 +95,7 @@ def _attempt(
     """Filter one file. `taken` says whose each path of the batch is, and gains this file's outputs."""
     start = time.monotonic()
     try:
-        task = command.task(args)
+        task = between(command.task(args), args)
         paths = [*(target.path for target in task.targets), *filter(None, [task.qc])]
         for path in paths:
             if owner := taken.get(os.path.realpath(path)):

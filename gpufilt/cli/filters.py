@@ -14,6 +14,7 @@ from gpufilt.batch import Executor, Run, Task
 from gpufilt.cli.command import FilterCommand, filter_commands
 from gpufilt.cli.console import Console, duration, printable
 from gpufilt.cli.files import add_reading_flags
+from gpufilt.cli.horizons import add_interval_flags, between
 from gpufilt.engine.memory import parse_size
 
 
@@ -28,6 +29,7 @@ def add_commands(subparsers: Any) -> None:
         add("--noise", metavar="FILE", help="save what was removed")
         add("--save-estimate", metavar="JSON", help="save the options and the numbers that the filter chose")
         add_running_flags(parser)
+        add_interval_flags(parser)
         add_reading_flags(parser)
         command.add_flags(own)
         parser.set_defaults(run=functools.partial(_run, command))
@@ -83,7 +85,7 @@ def _run(command: FilterCommand, args: argparse.Namespace) -> None:
     start, console = time.monotonic(), Console(args.quiet)
     command.typed_options(args)  # before the headers of a large file are scanned
     with closing(executor(args, console)) as where:
-        task = command.task(args)
+        task = between(command.task(args), args)
         execute(task, args, where, console)
     command.after(args, task)
     if not args.quiet:
