@@ -74,7 +74,7 @@ def other_geology(report: Report) -> None:
     """Unseen models from 5 dB. BM3D gets the noise's true level, and ITK's EED a setting tuned on the ten cases."""
     for name, model in _models():
         data = noisy(model.clean, 5, seed=7)
-        eed = Peer("itk_diffusion", **peers.scores()[f"{data.ndim}d-white-10"]["itk-eed"]["params"])
+        eed = Peer("itk_diffusion", **peers.scores()[f"{data.ndim}d-varying-3"]["itk-eed"]["params"])
         _against(report, f"{data.ndim}d {name}", model.clean, data, [_block_matching(model.clean, data), eed])
 
 

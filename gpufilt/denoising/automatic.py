@@ -78,7 +78,7 @@ class Denoise(Method):
 
     def settle(self, samples: Samples) -> Numbers:
         """What the noise of the data, and of the guide, is like."""
-        blocks = samples.blocks(_SAMPLE_BLOCK[samples.ndim], 6 if math.prod(samples.shape) < 2**22 else 24)
+        blocks = samples.blocks(_SAMPLE_BLOCK[samples.ndim], min(4 + math.prod(samples.shape) // 2**20, 32))
         numbers = _describe(samples.backend, [(block.data, block.live) for block in blocks], samples.unit)
         if samples.has("guide"):
             unit = max((block.units["guide"] for block in blocks if bool(block.arrays["guide"].any())), default=1.0)

@@ -5,8 +5,8 @@ q is the local mean square of the differences that remain. The tolerance is a mu
 what noise alone leaves, so links close at faults, at unconformities and all over clean data. A second, longer average
 through those links sharpens both the slopes and the openness, and a third is the estimate.
 
-The constants here and in the Wiener stage sit on a flat optimum of the mean SNR over models and field data with added
-noise: changing one by a third costs about 0.1 dB.
+The constants here and in the Wiener stage were fitted to the mean SNR over models, and field data with added noise. The
+tolerances go with the steps: a shorter average leaves more noise, and needs a higher one.
 """
 
 from __future__ import annotations
@@ -29,10 +29,10 @@ from gpufilt.structure.steering import (
 )
 
 # By the number of axes. A volume has more neighbours, and so less noise is left in its averages.
-_ROUNDS = {2: ((2, 0.1), (6, 0.07)), 3: ((2, 0.09), (6, 0.05))}  # steps; tolerance over the noise's variance
+_ROUNDS = {2: ((2, 0.1), (6, 0.07)), 3: ((2, 0.09), (5, 0.07))}  # steps; tolerance over the noise's variance
 _BREAK_WINDOW = {2: (0.7, 2.25), 3: (0.5, 2.0)}  # traces, samples
 _NOISE_LEFT = {2: 0.1, 3: 0.04}  # by the last average
-_LAST_STEPS = 12
+_LAST_STEPS = {2: 12, 3: 11}
 _MATCHED = 0.5  # the structure is measured at the frequencies whose SNR is above about this
 _ROUGHNESS_WINDOW = (4.0, 6.0)
 
@@ -70,7 +70,7 @@ def find_structure(backend: Backend, u: Array, links: Array, noise: Array, snr: 
 def layered_estimate(backend: Backend, u: Array, structure: Structure, snr: NDArray[np.float64]) -> Array:
     """`u` without the frequencies that hold only noise, averaged through the open links."""
     u = _along_time(backend, u, _gain(snr, _NOISE_LEFT[u.ndim]))
-    return smooth_along_layers(backend, u, *structure, _LAST_STEPS)
+    return smooth_along_layers(backend, u, *structure, _LAST_STEPS[u.ndim])
 
 
 def roughness(backend: Backend, structure: Structure) -> Array:

@@ -102,9 +102,10 @@ def _hops(size: Shape) -> Shape:
 
 
 def _chunks(grid: Shape, size: Shape) -> list[tuple[range, ...]]:
-    """The numbers of the windows along each axis, in groups that together hold about a quarter of the data."""
+    """The numbers of the windows along each axis, in groups that are smaller than the data, to bound the memory."""
     ni, nj, nk = (-(-n // hop) + (s > 1) for n, s, hop in zip(grid, size, _hops(size), strict=True))
-    columns = max(min(max(math.prod(grid) // 4, 2**18), 2**25) // (math.prod(size) * nk), 1)
+    samples = min(max(math.prod(grid) // 4, 2**18), math.prod(grid) * 3 // 4, 2**25)
+    columns = max(samples // (math.prod(size) * nk), 1)
     step_j = math.ceil(nj / math.ceil(nj / columns))
     step_i = max(columns // step_j, 1)
     starts = itertools.product(range(0, ni, step_i), range(0, nj, step_j))
