@@ -2,6 +2,7 @@
 //
 // A path runs along axis i and then along j. No prediction is stored: a site walks to each neighbour as it needs it.
 #pragma once
+#define GF_PREFER_REGISTERS
 #include "order.cuh"
 #include "site.cuh"
 

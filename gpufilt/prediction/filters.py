@@ -44,6 +44,7 @@ from gpufilt.structure.slopes import (
 
 METHODS = ("similarity-mean", "lum", "mean", "median")
 
+_LEAST_RANK = 3  # of the LUM filter by default: a lower one leaves more of spiky noise than the mean does
 _SEGMENT, _TRACES = 128, 512  # samples and traces in one spectrum
 _COHERENT = 0.15  # the correlation with the next trace from which a frequency holds signal
 _WORTH_DAMPING = 2e-3  # the least share of the power above a cutoff
@@ -130,7 +131,7 @@ class PlaneWaveFilter(Method):
         if self.method == "mean":
             return predictor.mean()
         middle = (self._count(ndim) + 1) // 2
-        lower = middle if self.method == "median" else max(middle - 1, 2)
+        lower = middle if self.method == "median" else max(middle - 1, _LEAST_RANK)
         return predictor.lum(*per_axis(self.ranks or (lower, max(lower, middle)), 2))
 
     @classmethod
@@ -218,7 +219,8 @@ def plane_wave_filter(
         (ndim - 1, *shape), in samples per trace. By default those of `gpufilt.slopes`.
     ranks : int or (int, int), optional
         k and l for "lum", with 1 <= k <= l <= (N + 1) / 2. One number serves for both. By default k is (N - 1) / 2, and
-        at least 2, and l is (N + 1) / 2, which sharpens nothing: a lower l also sharpens the noise.
+        l is (N + 1) / 2, which sharpens nothing: a lower l also sharpens the noise. Up to N = 5 both are the middle,
+        which gives the median.
     cutoff : float, optional
         Frequencies above this, in cycles per sample, are damped first. By default it lies above the last
         frequency at which neighbouring traces are alike, so only noise is damped. 0.5 damps nothing.

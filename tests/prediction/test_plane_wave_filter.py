@@ -49,7 +49,7 @@ def test_lum_runs_from_the_identity_to_the_median():
     centre = data[2:-2]
     np.testing.assert_array_equal(flat(data, method="lum", ranks=(1, 3)), data)
     np.testing.assert_array_equal(flat(data, method="lum", ranks=3), flat(data, method="median"))
-    np.testing.assert_allclose(flat(data, method="lum")[2:-2], np.clip(centre, low, high), atol=1e-6)
+    np.testing.assert_allclose(flat(data, method="lum", ranks=(2, 3))[2:-2], np.clip(centre, low, high), atol=1e-6)
     sharpened = np.where(centre - low <= high - centre, low, high)
     np.testing.assert_allclose(flat(data, method="lum", ranks=2)[2:-2], sharpened, atol=1e-6)
 
@@ -82,7 +82,7 @@ def test_the_similarity_mean_keeps_faults(model, level, radius):
     assert snr(model.clean, similar) > snr(model.clean, mean)
 
 
-@pytest.mark.parametrize(("model", "radius"), [(SECTION, 2), (SECTION, 5), (VOLUME, 2)])
+@pytest.mark.parametrize(("model", "radius"), [(SECTION, 2), (SECTION, 3), (SECTION, 5), (VOLUME, 2)])
 def test_lum_and_the_median_beat_the_mean_on_spikes(model, radius):
     data = noisy(model.clean, 3, "spiky")
     lum, median, mean = (
