@@ -16,6 +16,7 @@
 
 namespace gf {
 
+constexpr float CLEARLY_BETTER = 0.5f;  // the share of the centred window's incoherence that another must remove
 constexpr float NO_ENERGY = 1e-30f;  // of data scaled to about 1: below it, squares have lost their digits
 
 // C = sum of r r' over the rows r of a window in all channels, each sample scaled by the root of its weight.
@@ -27,9 +28,12 @@ struct Covariance {
     static constexpr bool STORED = MULTIPLIES && TRACES <= (LANES > 1 ? 81 : 13);
     static constexpr int ROWS = LANES > 1 ? (TRACES <= 81 ? CHUNK : 1) : TRACES <= 13 ? 3 : TRACES <= 25 ? 2 : 1;
 
+    static constexpr bool KEEPS_COLUMNS = LANES > 1 && TRACES <= 81;
+
     const Window& window;
     const float* data;
     int channels;
+    Column columns[KEEPS_COLUMNS ? TRACES : 1];
     real scale[TRACES];  // the root of a trace's weight
     real lower[STORED ? TRACES * (TRACES + 1) / 2 : 1];
     real energy = 0.0f, semblance = 0.0f;
@@ -38,7 +42,9 @@ struct Covariance {
         real count = 0.0f;
         GF_READ_TRACE(j) {
             real level;
-            window.column(data, j).template linear<1>(0, &level);
+            const Column column = window.column(data, j);
+            if constexpr (KEEPS_COLUMNS) columns[j] = column;
+            column.linear<1>(0, &level);
             scale[j] = select(is_nan(level), real(0.0f), window.weights ? sqrt(window.trace_weight(j)) : real(1.0f));
             count += square(scale[j]);
         }
@@ -82,7 +88,9 @@ struct Covariance {
                 GF_UNROLL for (int t = 0; t < ROWS; ++t) stack[t] = 0.0f;
                 GF_READ_TRACE(j) {
                     real values[ROWS];
-                    window.column(window.at.component(data, channel), j).template cubic<ROWS>(row, values);
+                    Column column = KEEPS_COLUMNS ? columns[j * KEEPS_COLUMNS] : window.column(data, j);
+                    column.field = window.at.component(data, channel);
+                    column.cubic<ROWS>(row, values);
                     GF_UNROLL for (int t = 0; t < ROWS; ++t) {
                         rows[j][t] = select(scale[j] > 0.0f, scale[j] * values[t], real(0.0f));
                         stack[t] += scale[j] * rows[j][t];
@@ -259,7 +267,7 @@ GF_KERNEL void window_coherence(const Site& at, const float* data, const float* 
 }
 
 GF_INLINE int largest_lane(integer value) {
-#if defined(GF_HOST) && !defined(GF_SCALAR)
+#ifdef GF_VECTORS
     int largest = value.v[0];
     GF_EACH_LANE largest = max(largest, value.v[lane]);
     return largest;
@@ -269,20 +277,22 @@ GF_INLINE int largest_lane(integer value) {
 }
 
 // The first channel of `data` at the site, as the leading eigenvector of a window predicts it. The window is the most
-// coherent of the first `candidates` that hold the site's trace. The result fades into the input as its coherence
-// falls from `trusted` to `doubted`.
+// coherent of the first `candidates` that hold the site's trace, if it is clearly better than the centred one. The result
+// fades into the input as its coherence falls from `trusted` to `doubted`.
 template <int TRACES, int CHUNK>
 GF_KERNEL void principal_component(const Site& at, const float* data, const float* slopes_i, const float* slopes_j,
                                    const int* offsets, const float* weights, int traces, int reach,
                                    int channels, const float* coherence, int candidates, float doubted, float trusted, float* out) {
     const Window centred(at, slopes_i, slopes_j, offsets, weights, traces, reach);
-    real best = at.load(coherence);
+    const real own_coherence = at.load(coherence);
+    real best = own_coherence + CLEARLY_BETTER * (1.0f - own_coherence);
     integer choice = 0;
     for (int trace = 1; trace < candidates; ++trace) {
         const real rival = centred.nearest(coherence, trace);
         const mask better = rival > best + 1e-5f && centred.trace_weight(trace) >= 0.5f && !is_nan(centred.nearest(data, trace));
         best = select(better, rival, best), choice = select(better, integer(trace), choice);
     }
+    best = select(choice == 0, own_coherence, best);
 
     // Lanes that chose the same window are served together. A GPU thread goes round once.
     const real input = at.load(data);

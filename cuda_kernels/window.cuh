@@ -5,6 +5,10 @@
 #include "order.cuh"
 #include "site.cuh"
 
+#if defined(GF_HOST) && !defined(GF_SCALAR)
+#define GF_VECTORS
+#endif
+
 // GF_LOOP is never unrolled. GF_TRACE_LOOP has a long body and runs over a window's traces: only the GPU unrolls it.
 #ifdef GF_HOST
 #define GF_LOOP _Pragma("GCC unroll 1")
@@ -25,7 +29,7 @@ GF_INLINE real between(real before, real after, real fraction) {
     return select(is_nan(value), near, value);
 }
 
-#if defined(GF_HOST) && !defined(GF_SCALAR)
+#ifdef GF_VECTORS
 GF_RARE void gather_run(const float* row, int length, ints first, int count, real* values) {
     for (int t = 0; t < count; ++t) values[t] = gather(row, clamp(integer(first) + t, 0, length - 1));
 }
@@ -39,35 +43,46 @@ struct Column {
     bool inside;
     integer first;  // the sample at or before row 0
     real fraction;
+#ifdef GF_VECTORS
+    // Lanes nearly always lie so close together that two loads, permuted, give them GROUP samples each.
+    static constexpr int GROUP = LANES / 4;
+    int base;  // the sample at which the loads for row 0 begin
+    bool close;
+#endif
 
+    Column() = default;
     GF_INLINE Column(const Site& at, const float* field, int di, int dj, real shift)
         : field(field), size(at.size()), length(at.nk), inside(at.inside(di, dj)) {
         start = at.index() - at.k + (inside ? ((offset)di * at.nj + dj) * at.nk : 0);
         const real below = floor(shift);
         first = at.time() + truncate(below);
         fraction = shift - below;
+#ifdef GF_VECTORS
+        base = first.v[LANES / 2] - LANES + GROUP / 2;
+        close = !any(first < base || first > base + 2 * LANES - GROUP);
+#endif
     }
 
     // values[t] = the sample at or before row `row + t`.
     template <int COUNT>
     GF_INLINE void samples(int row, real (&values)[COUNT]) const {
         const int end = inside ? length : 0;
-#if defined(GF_HOST) && !defined(GF_SCALAR)
-        // Lanes nearly always lie within two vectors. These may reach into the next trace, which is then masked.
-        const int base = first.v[LANES / 2] - LANES;
-        const integer lane = first - base;
-        const offset from = start + base + row;
-        if (GF_LIKELY(from >= 0 && from + COUNT + 2 * LANES <= size && !any((lane & -2 * LANES) != 0))) {
-            GF_UNROLL for (int t = 0; t < COUNT; ++t)
-                values[t] = permute(read(field + from + t), read(field + from + t + LANES), lane);
-            if (base + row >= 0 && base + row + COUNT + 2 * LANES <= end) return;
+#ifdef GF_VECTORS
+        const offset from = start + base + row;  // the loads may reach into the next trace, which is masked below
+        if (GF_LIKELY(close && from >= 0 && from + COUNT + 2 * LANES <= size)) {
+            GF_UNROLL for (int t = 0; t < COUNT; ++t) {
+                const float* group = field + from + t / GROUP * GROUP;
+                values[t] = permute(read(group), read(group + LANES), first - base + t % GROUP);
+            }
         } else {
             real gathered[COUNT];
             gather_run(field + start, length, (first + row).v, COUNT, gathered);
             GF_UNROLL for (int t = 0; t < COUNT; ++t) values[t] = gathered[t];
         }
+        const integer top = first + row;
+        if (!any((top | (end - COUNT - top)) < 0)) return;
         GF_UNROLL for (int t = 0; t < COUNT; ++t)
-            values[t] = select(first >= -row - t && first < end - row - t, values[t], real(not_a_number()));
+            values[t] = select(top >= -t && end - top > t, values[t], real(not_a_number()));
 #else
         GF_UNROLL for (int t = 0; t < COUNT; ++t)
             values[t] = (unsigned)(first + row + t) < (unsigned)end ? field[start + (first + row) + t] : not_a_number();

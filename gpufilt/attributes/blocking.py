@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpufilt.attributes.averages import kuwahara_choice, order_statistics
+from gpufilt.attributes.steering import steering_slopes
 from gpufilt.attributes.windowed import ATTRIBUTE_INPUTS, Windowed, call
 from gpufilt.backends import Array
 from gpufilt.engine import (
@@ -62,7 +63,7 @@ class Kuwahara(Windowed):
 
     def apply(self, block: Block, numbers: Numbers) -> Array:
         backend, data, xp = block.backend, block.data, block.backend.xp
-        slopes, window = self.slopes_in(block, numbers), self.window_in(block, numbers)
+        slopes, window = steering_slopes(block, numbers["slopes"]), self.window_in(block, numbers)
         median, mean, score, out = (backend.empty(data.shape) for _ in range(4))
         for done in range(self.passes):
             block.report((done + 0.1) / self.passes)

@@ -15,7 +15,7 @@ from gpufilt.attributes.reading import Windows, usable_slope, windows
 from gpufilt.backends import kernel
 
 _NO_ENERGY = 1e-30  # of data scaled to about 1: below it, squares have lost their digits
-_CLEARLY_BETTER = 1e-5  # in coherence; anything less is a tie
+_CLEARLY_BETTER = 0.5  # the share of the centred window's incoherence that another must remove
 
 
 @kernel("coherence.cuh")
@@ -45,10 +45,12 @@ def principal_component(data: Values, *arguments: Any, traces: int, chunk: int) 
         sites = np.arange(given.size)
         weights = np.broadcast_to(batch.trace_weights[:, 0], (traces, given.size))
         rivals = np.where((weights >= 0.5) & ~np.isnan(level.nearest(data[0])[:, 0]), level.nearest(coherence)[:, 0], 0)
-        best, choice = batch.at_sites(coherence), np.zeros(given.size, int)
+        centred = batch.at_sites(coherence)
+        best, choice = centred + _CLEARLY_BETTER * (1 - centred), np.zeros(given.size, int)
         for trace in range(1, candidates):
-            better = rivals[trace] > best + np.float32(_CLEARLY_BETTER)
+            better = rivals[trace] > best + np.float32(1e-5)
             best, choice = np.where(better, rivals[trace], best), np.where(better, trace, choice)
+        best = np.where(choice == 0, centred, best)
 
         offsets = batch.offsets + batch.offsets[choice, :, 0].T
         slopes = [np.zeros(1) if s is None else usable_slope(level.nearest(s)[choice, 0, sites]) for s in window[:2]]

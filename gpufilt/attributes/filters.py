@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpufilt.attributes.averages import Statistic, order_statistics, window_contrast, window_mean
+from gpufilt.attributes.steering import steering_slopes
 from gpufilt.attributes.window import Window
 from gpufilt.attributes.windowed import ATTRIBUTE_INPUTS, OUTLINE_HELP, OUTLINES, Windowed, call
 from gpufilt.backends import Array, Backend
@@ -73,7 +74,7 @@ class DipFilter(Windowed):
         for block in blocks:
             window = Window.of(block.data.shape, (1,) * (samples.ndim - 1), 0)
             differences.append(
-                abs(block.data - _mean(block.backend, block.data, self.slopes_in(block, numbers), window))
+                abs(block.data - _mean(block.backend, block.data, steering_slopes(block, numbers["slopes"]), window))
             )
         count = 2 * samples.ndim - 1
         return samples.quantile(blocks, differences) * samples.unit / (0.6745 * math.sqrt(1 - 1 / count))
@@ -83,7 +84,7 @@ class DipFilter(Windowed):
 
     def apply(self, block: Block, numbers: Numbers) -> Array:
         backend, data = block.backend, block.data
-        slopes, window = self.slopes_in(block, numbers), self.window_in(block, numbers)
+        slopes, window = steering_slopes(block, numbers["slopes"]), self.window_in(block, numbers)
         block.report(0.3)
         if self.method == "mean":
             out = _mean(backend, data, slopes, window)

@@ -8,6 +8,7 @@ from typing import Any
 
 from gpufilt.attributes.covariance import principal_component
 from gpufilt.attributes.similarity import OnWaveforms, analytic, coherence_of
+from gpufilt.attributes.steering import steering_slopes
 from gpufilt.attributes.windowed import Windowed, call
 from gpufilt.backends import Array
 from gpufilt.engine import (
@@ -32,7 +33,7 @@ class PrincipalComponentFilter(OnWaveforms):
     """Keep the waveform that the traces of a window share, choosing windows that do not cross a fault."""
 
     name = "principal-component-filter"
-    passes: int = number(2, "how often the filter is applied", least=1, most=100, whole=True, settles=False)
+    passes: int = number(1, "how often the filter is applied", least=1, most=100, whole=True, settles=False)
     centred: bool = flag(False, "always use the centred window, not the most coherent one", settles=False)
     blend: bool = flag(False, "fade into the input as coherence falls from 0.9 to 0.6", settles=False)
 
@@ -41,7 +42,7 @@ class PrincipalComponentFilter(OnWaveforms):
 
     def apply(self, block: Block, numbers: Numbers) -> Array:
         backend, data = block.backend, block.data
-        slopes, window = self.slopes_in(block, numbers), self.window_in(block, numbers)
+        slopes, window = steering_slopes(block, numbers["slopes"]), self.window_in(block, numbers)
         choice = (1 if self.centred else window.traces, *(_BLEND if self.blend else _NO_BLEND))
         out = backend.empty(data.shape)
         for done in range(self.passes):
@@ -58,7 +59,7 @@ class PrincipalComponentFilter(OnWaveforms):
 
     @classmethod
     def examples(cls) -> Iterator[Example]:
-        yield Example(cls(passes=1), {"data": example_data(3)}, agreement=40)  # rounding may choose another window
+        yield Example(cls(), {"data": example_data(3)}, agreement=40)  # rounding may choose another window
 
 
 @implements(PrincipalComponentFilter)
@@ -87,9 +88,10 @@ def principal_component_filter(
     """Keep the waveform that the traces of a window share, with each trace's own amplitude (Marfurt 2006).
 
     With v the leading eigenvector of the covariance of `gpufilt.coherence`, trace j becomes v_j Σ_k v_k u_k(t). Of all
-    the windows that hold the trace the most coherent is used, as in Kuwahara's filter, so faults stay sharp. Unlike a
-    mean, the filter keeps lateral changes of amplitude; so it also keeps an acquisition footprint that only scales
-    traces, and a spike that is stronger than the signal of its window.
+    the windows that hold the trace the most coherent is used, as in Kuwahara's filter, so steep faults stay sharp. The
+    centred window predicts best, so another must halve its incoherence to be chosen. Unlike a mean, the filter keeps
+    lateral changes of amplitude; so it also keeps an acquisition footprint that only scales traces, and a spike that
+    is stronger than the signal of its window.
 
     Parameters
     ----------
@@ -98,7 +100,7 @@ def principal_component_filter(
     passes : int
         How often the filter is applied, along the same slopes.
     centred : bool
-        Always use the centred window. That is several times faster, and blurs faults.
+        Always use the centred window. That is faster, and blurs faults.
     blend : bool
         Fade into the input as the coherence of the chosen window falls from 0.9 to 0.6, which leaves chaotic zones
         alone, and noisy ones too.

@@ -10,6 +10,7 @@ import numpy as np
 
 from gpufilt.attributes.covariance import window_coherence
 from gpufilt.attributes.spectrum import at_every_time, band_responses, filtered, frequencies_of, sampled_spectrum
+from gpufilt.attributes.steering import steering_slopes
 from gpufilt.attributes.window import Window
 from gpufilt.attributes.windowed import Windowed, call
 from gpufilt.backends import Array, Backend
@@ -46,9 +47,10 @@ def analytic(backend: Backend, data: Array, live: Array = None, bands: Numbers |
         channels = backend.empty((2, *data.shape))
         channels[0] = data
     else:
-        responses = [
-            r * turn for r in band_responses(np.asarray(bands["frequencies"]), frequencies) for turn in (1, hilbert)
-        ]
+        # Bands that end at the next centre ring for so long that faults smear far up and down the traces.
+        centres = np.asarray(bands["frequencies"])
+        passed = band_responses(centres, frequencies, reach=2) * np.minimum(frequencies / centres[0], 1)
+        responses = [response * turn for response in passed for turn in (1, hilbert)]
         gains = backend.constant(at_every_time(bands, "gains", count))
         channels = backend.empty((len(responses), *data.shape))
     targets = channels[-len(responses) :].reshape(len(responses), -1, count)
@@ -101,7 +103,7 @@ class Coherence(OnWaveforms):
         return self.needs_of(numbers, ndim, memory=7 + 2 * (_BANDS if self.method == "multispectral" else 1))
 
     def apply(self, block: Block, numbers: Numbers) -> Array:
-        slopes = self.slopes_in(block, numbers)
+        slopes = steering_slopes(block, numbers["slopes"])
         block.report(0.3)
         channels = analytic(block.backend, block.data, block.live, numbers if self.method == "multispectral" else None)
         block.report(0.4)
@@ -128,7 +130,7 @@ class TotalEnergy(OnWaveforms):
         return self.needs_of(numbers, ndim, memory=10)
 
     def apply(self, block: Block, numbers: Numbers) -> Array:
-        slopes = self.slopes_in(block, numbers)
+        slopes = steering_slopes(block, numbers["slopes"])
         block.report(0.4)
         channels, energy = analytic(block.backend, block.data, block.live), block.backend.empty(block.data.shape)
         coherence_of(block.backend, channels, slopes, self.window_in(block, numbers), eigen=False, energy=energy)

@@ -92,9 +92,12 @@ def spectrum_of(traces: Table, live: NDArray[np.bool_], smoothing: float) -> Spe
     return Spectrum(times, centres, power[heard[abs(np.arange(len(times))[:, None] - heard).argmin(axis=1)]])
 
 
-def band_responses(centres: Table, frequencies: Table) -> Table:
-    """Overlapping squared cosines about evenly spaced `centres`, as (centres, frequencies); they sum to 1."""
-    distance = abs(frequencies - centres[:, None]) / (centres[1] - centres[0])
+def band_responses(centres: Table, frequencies: Table, reach: int = 1) -> Table:
+    """Overlapping squared cosines about evenly spaced `centres`, as (centres, frequencies).
+
+    Each ends `reach` centres from its own, and between the centres they sum to `reach`.
+    """
+    distance = abs(frequencies - centres[:, None]) / (reach * (centres[1] - centres[0]))
     return np.sin(np.pi / 2 * np.maximum(1 - distance, 0)) ** 2
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpufilt.attributes.averages import order_statistics
+from gpufilt.attributes.steering import steering_slopes
 from gpufilt.attributes.windowed import ATTRIBUTE_INPUTS, OUTLINE_HELP, OUTLINES, Windowed, call
 from gpufilt.backends import Array
 from gpufilt.engine import (
@@ -40,7 +41,10 @@ def _percentages(name: str, value: Any) -> tuple[float, ...]:
     values = value if isinstance(value, list | tuple) or np.ndim(value) else [value]
     if not len(values):
         raise ValueError(f"{name} must hold at least one percentage, such as (10, 50, 90)")
-    return tuple(checked_number(name, item, most=100) for item in values)
+    percentages = tuple(checked_number(name, item, most=100) for item in values)
+    if len(set(percentages)) < len(percentages):
+        raise ValueError(f"{name} must differ from each other, not be {percentages}")
+    return percentages
 
 
 def _with_commas(text: str) -> tuple[float, ...]:
@@ -67,7 +71,7 @@ class WindowStatistics(Windowed):
 
     def apply(self, block: Block, numbers: Numbers) -> tuple[Array, ...]:
         backend, data = block.backend, block.data
-        slopes, window = self.slopes_in(block, numbers), self.window_in(block, numbers)
+        slopes, window = steering_slopes(block, numbers["slopes"]), self.window_in(block, numbers)
         block.report(0.2)
         moments = backend.empty(data.shape), backend.empty(data.shape)
         return *moments, order_statistics(backend, data, slopes, window, settings=self.percentiles, moments=moments)

@@ -1,8 +1,7 @@
-"""What all filters in the dip-oriented window share: its options, its adaptive size, and the slopes that steer it."""
+"""What all filters in the dip-oriented window share: its options, its adaptive size and its halo."""
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,8 +10,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gpufilt.attributes.spectrum import Table, at_every_time, sampled_spectrum
+from gpufilt.attributes.steering import settle_steering
 from gpufilt.attributes.window import Window
-from gpufilt.backends import Array
 from gpufilt.engine import (
     Block,
     Input,
@@ -28,7 +27,7 @@ from gpufilt.engine import (
     run,
     scales,
 )
-from gpufilt.structure.slopes import SLOPES, sample_blocks, settle_window, slopes_halo, slopes_of
+from gpufilt.structure.slopes import SLOPES, slopes_halo
 
 OUTLINES = ("circle", "square")
 OUTLINE_HELP = "the window's outline on a time slice"
@@ -72,9 +71,7 @@ class Windowed(Method):
             raise ValueError("an adaptive window has fractional sizes, so it needs a taper above 0")
 
     def settle(self, samples: Samples) -> Numbers:
-        numbers: Numbers = {"slopes": None}
-        if not samples.has("slopes"):
-            numbers["slopes"] = settle_window(samples, [_steering(block) for block in sample_blocks(samples)])
+        numbers: Numbers = {"slopes": settle_steering(samples)}
         if self.adaptive:
             spectrum = sampled_spectrum(samples, "amplitudes" if samples.has("amplitudes") else self.inputs[0].name)
             numbers |= {
@@ -127,19 +124,6 @@ class Windowed(Method):
             for span, steering in zip(spans, slopes_halo(numbers["slopes"], ndim), strict=False)
         ]
         return Needs((*halo, 0), memory=memory, whole_traces=True)
-
-    def slopes_in(self, block: Block, numbers: Numbers) -> Array:
-        """The user's slopes, or else those of the amplitudes, or else those of the data."""
-        return slopes_of(block if "slopes" in block.arrays else _steering(block), numbers["slopes"])
-
-
-def _steering(block: Block) -> Block:
-    """The block with the data from which slopes are measured, zero where it is missing."""
-    if "amplitudes" in block.arrays:
-        return dataclasses.replace(block, data=block.arrays["amplitudes"], live=block.lives["amplitudes"])
-    if "attribute" in block.arrays and block.live is not None:
-        return dataclasses.replace(block, data=block.backend.xp.where(block.live, block.data, np.float32(0)))
-    return block
 
 
 def call(kind: type[Method], given: Mapping[str, Any]) -> Any:
