@@ -42,9 +42,8 @@ struct Covariance {
         real count = 0.0f;
         GF_READ_TRACE(j) {
             real level;
-            const Column column = window.column(data, j);
-            if constexpr (KEEPS_COLUMNS) columns[j] = column;
-            column.linear<1>(0, &level);
+            window.aim(columns[j * KEEPS_COLUMNS], j);
+            columns[j * KEEPS_COLUMNS].template linear<1>(data, 0, &level);
             scale[j] = select(is_nan(level), real(0.0f), window.weights ? sqrt(window.trace_weight(j)) : real(1.0f));
             count += square(scale[j]);
         }
@@ -53,14 +52,21 @@ struct Covariance {
         }
         each_chunk([&](const real (&rows)[TRACES][ROWS], const real (&stack)[ROWS], const real (&weight)[ROWS]) {
             GF_UNROLL for (int t = 0; t < ROWS; ++t) semblance += weight[t] * square(stack[t]);
-            GF_READ_TRACE(a) {
+            const auto add_trace = [&](int a) {
                 real weighted[ROWS];
                 GF_UNROLL for (int t = 0; t < ROWS; ++t) weighted[t] = weight[t] * rows[a][t];
-                if constexpr (STORED) {
-                    GF_TRACE_LOOP for (int b = 0; b <= a; ++b) lower[place(a, b)] += product(weighted, rows[b]);
+                if constexpr (STORED && TRACES <= 13) {
+                    GF_UNROLL for (int b = 0; b <= a; ++b) lower[place(a, b)] += product(weighted, rows[b]);
+                } else if constexpr (STORED) {
+                    GF_LOOP for (int b = 0; b <= a; ++b) lower[place(a, b)] += product(weighted, rows[b]);
                 } else {
                     energy += product(weighted, rows[a]);
                 }
+            };
+            if constexpr (STORED && TRACES <= 13) {
+                GF_UNROLL for (int a = 0; a < TRACES; ++a) add_trace(a);
+            } else {
+                GF_READ_TRACE(a) add_trace(a);
             }
         });
         if constexpr (STORED) {
@@ -88,9 +94,9 @@ struct Covariance {
                 GF_UNROLL for (int t = 0; t < ROWS; ++t) stack[t] = 0.0f;
                 GF_READ_TRACE(j) {
                     real values[ROWS];
-                    Column column = KEEPS_COLUMNS ? columns[j * KEEPS_COLUMNS] : window.column(data, j);
-                    column.field = window.at.component(data, channel);
-                    column.cubic<ROWS>(row, values);
+                    const float* field = window.at.component(data, channel);
+                    if constexpr (KEEPS_COLUMNS) columns[j].template cubic<ROWS>(field, row, values);
+                    else window.column(j).template cubic<ROWS>(field, row, values);
                     GF_UNROLL for (int t = 0; t < ROWS; ++t) {
                         rows[j][t] = select(scale[j] > 0.0f, scale[j] * values[t], real(0.0f));
                         stack[t] += scale[j] * rows[j][t];
@@ -141,43 +147,54 @@ template <int TRACES>
 struct Tridiagonal {
     static constexpr int SIZE = TRACES <= 9 ? TRACES : 12;
     real diagonal[SIZE], beside[SIZE];  // beside[n] joins n and n + 1
+    real first;                         // diagonal[0]: how good the start was
 
-    // Builds the matrix, and calls visit(q) with each vector of the basis in turn. The basis itself is not kept.
+    // Builds the matrix, and calls visit(r, 1 / |r|) with each vector of the basis in turn; the basis is not kept.
+    // Where the start is good, a few steps bring the eigenvector's error under `tolerance`, and the eigenvalue's under
+    // its square. Other lanes stop before rounding would bring the eigenvalue back a second time.
     template <class Matrix, class Visit>
-    GF_INLINE void build(const Matrix& covariance, Visit visit) {
+    GF_INLINE void build(const Matrix& covariance, float tolerance, Visit visit) {
         const real unit = select(covariance.energy > NO_ENERGY, 1.0f / covariance.energy, real(0.0f));
-        real q[TRACES], next[TRACES], length = 0.0f;
+        real r[TRACES], next[TRACES];
         GF_EACH_TRACE(j) {  // near the usual answer, and irregular so that no symmetric pattern is orthogonal to it
-            q[j] = covariance.scale[j] * (0.3f + ((unsigned)(j * j) * 40503u & 0xffff) * (1.0f / 0xffff));
-            length += square(q[j]), next[j] = 0.0f;
+            r[j] = covariance.scale[j] * (1.0f + ((unsigned)(j * j) * 40503u & 0xffff) * (1.0f / 0xffff));
+            next[j] = 0.0f;
         }
-        const real inverse = ratio_or_zero(1.0f, sqrt(length));
-        GF_EACH_TRACE(j) q[j] *= inverse;
         GF_UNROLL for (int n = 0; n < SIZE; ++n) diagonal[n] = beside[n] = 0.0f;
-        real largest = 0.0f, unseen = 1.0f, residual = 1.0f;
-        bool growing = true;
+        real squared = dot(r, r), largest = 0.0f, residual = 1.0f;
+        mask open = squared > 0.0f;
+        first = 0.0f;
         GF_LOOP for (int step = 0; step < SIZE; ++step) {
             real along = 0.0f, rest = 0.0f;
-            if (growing) {
-                visit(q);
-                covariance.multiply(unit, q, next);
-                GF_EACH_TRACE(j) along += q[j] * next[j];
-                GF_EACH_TRACE(j) next[j] -= along * q[j], rest += square(next[j]);
-                rest = sqrt(rest);
-                // In coherent data three or four steps leave a tiny residual, and too little trace for a larger eigenvalue.
-                largest = max(largest, along), unseen -= along, residual *= ratio_or_zero(rest, largest);
-                const mask open = rest > 1e-12f && (residual > 2e-5f || unseen > largest);
-                rest = select(open, rest, real(0.0f)), growing = any(open);
-                const real inverse = ratio_or_zero(1.0f, rest);
+            if (any(open)) {
+                // r is multiplied before it is normalised, so that the product need not wait for a root and a division.
+                const real inverse = select(open, rsqrt(squared), real(0.0f));
+                visit(r, inverse);
+                covariance.multiply(unit, r, next);
+                along = dot(r, next) * square(inverse);
                 GF_EACH_TRACE(j) {
-                    const real previous = q[j];
-                    q[j] = next[j] * inverse, next[j] = -rest * previous;
+                    const real q = r[j] * inverse;
+                    r[j] = next[j] * inverse - along * q, next[j] = q;
                 }
+                squared = dot(r, r), rest = sqrt(squared);
+                GF_EACH_TRACE(j) next[j] *= -squared;
+                if (step == 0) first = along;
+                largest = max(largest, along), residual *= ratio_or_zero(rest, largest);
+                open = rest > 1e-7f && residual > 3e-7f + 1e-5f * lead(largest) + tolerance * lead(first);
             }
-            shift_in(diagonal, along), shift_in(beside, rest);
+            shift_in(diagonal, along), shift_in(beside, select(open, rest, real(0.0f)));
         }
         beside[SIZE - 1] = 0.0f;
     }
+
+    static GF_INLINE real dot(const real (&a)[TRACES], const real (&b)[TRACES]) {
+        real sums[3] = {0.0f, 0.0f, 0.0f};  // three short chains are quicker than a long one
+        GF_EACH_TRACE(j) sums[TRACES <= 13 ? j % 3 : 0] += a[j] * b[j];
+        return sums[0] + sums[1] + sums[2];
+    }
+
+    // The least by which an eigenvalue exceeds all the others, given that they sum to 1.
+    static GF_INLINE real lead(real eigenvalue) { return max(2.0f * eigenvalue - 1.0f, real(0.0f)); }
 
     // Appends a value and drops the first, since registers cannot be indexed by a variable.
     static GF_INLINE void shift_in(real (&values)[SIZE], real value) {
@@ -189,7 +206,9 @@ struct Tridiagonal {
     GF_INLINE real largest_eigenvalue() const {
         real x = diagonal[0] + beside[0];
         GF_UNROLL for (int n = 1; n < SIZE; ++n) x = max(x, beside[n - 1] + diagonal[n] + beside[n]);
-        x = min(x, real(1.0f));
+        real squares = 0.0f;
+        GF_UNROLL for (int n = 0; n < SIZE; ++n) squares += square(diagonal[n]) + 2.0f * square(beside[n]);
+        x = min(min(x, sqrt(squares)), real(1.0f));
         const real unit = ratio_or_zero(1.0f, x);  // keeps the polynomial from underflowing
         mask moving = x > 0.0f;
         GF_LOOP for (int iteration = 0; iteration < 30 && any(moving); ++iteration) {
@@ -207,7 +226,7 @@ struct Tridiagonal {
             const real step = (float)SIZE * newton / ((1.0f + sqrt(max(spread, real(0.0f)))) * unit);
             moving = moving && p > 0.0f && slope > 0.0f;
             x = select(moving, x - step, x);
-            moving = moving && step > 1e-5f;
+            moving = moving && step > 1e-5f + 1e-2f * lead(first);  // the error that is left goes as the cube of the step
         }
         return x;
     }
@@ -238,8 +257,8 @@ struct Tridiagonal {
         GF_UNROLL for (int n = 0; n < SIZE; ++n) y[n] = 0.0f;
         GF_EACH_TRACE(j) vector[j] = 0.0f;
         GF_LOOP for (int round = 0; round < 2; ++round) {
-            build(covariance, [&](const real (&q)[TRACES]) {
-                GF_EACH_TRACE(j) vector[j] += y[0] * q[j];
+            build(covariance, 0.0f, [&](const real (&r)[TRACES], real inverse) {
+                GF_EACH_TRACE(j) vector[j] += y[0] * inverse * r[j];
                 shift_in(y, 0.0f);
             });
             if (round == 0) leading_eigenvector(y);
@@ -258,7 +277,7 @@ GF_KERNEL void window_coherence(const Site& at, const float* data, const float* 
     real ratio = covariance.semblance;
     if constexpr (EIGEN) {
         Tridiagonal<TRACES> reduced;
-        reduced.build(covariance, [](const real (&)[TRACES]) {});
+        reduced.build(covariance, 3e-3f, [](const real (&)[TRACES], real) {});
         ratio = max(ratio, reduced.largest_eigenvalue());
     }
     const mask live = !is_nan(at.load(data));
@@ -310,7 +329,7 @@ GF_KERNEL void principal_component(const Site& at, const float* data, const floa
         window.forget();
         GF_READ_TRACE(j) {
             real level;
-            window.column(data, j).template cubic<1>(0, &level);
+            window.column(j).template cubic<1>(data, 0, &level);
             along += select(covariance.scale[j] > 0.0f, vector[j] * covariance.scale[j] * level, real(0.0f));
             length += square(vector[j]);
             if (window.offsets[3 * j] == -window.centre_i && window.offsets[3 * j + 1] == -window.centre_j) own = vector[j];

@@ -37,8 +37,7 @@ GF_RARE void gather_run(const float* row, int length, ints first, int count, rea
 
 // One trace of a window, `shift` samples later than the site. Row 0 is level with the window's centre.
 struct Column {
-    const float* field;
-    offset start, size;  // of the trace in the field, and of the field
+    offset start, size;  // of the trace in a field, and of the field
     int length;
     bool inside;
     integer first;  // the sample at or before row 0
@@ -50,9 +49,8 @@ struct Column {
     bool close;
 #endif
 
-    Column() = default;
-    GF_INLINE Column(const Site& at, const float* field, int di, int dj, real shift)
-        : field(field), size(at.size()), length(at.nk), inside(at.inside(di, dj)) {
+    GF_INLINE void aim(const Site& at, int di, int dj, real shift) {
+        size = at.size(), length = at.nk, inside = at.inside(di, dj);
         start = at.index() - at.k + (inside ? ((offset)di * at.nj + dj) * at.nk : 0);
         const real below = floor(shift);
         first = at.time() + truncate(below);
@@ -65,7 +63,7 @@ struct Column {
 
     // values[t] = the sample at or before row `row + t`.
     template <int COUNT>
-    GF_INLINE void samples(int row, real (&values)[COUNT]) const {
+    GF_INLINE void samples(const float* field, int row, real (&values)[COUNT]) const {
         const int end = inside ? length : 0;
 #ifdef GF_VECTORS
         const offset from = start + base + row;  // the loads may reach into the next trace, which is masked below
@@ -91,9 +89,9 @@ struct Column {
 
     // The rows from `row` on, interpolated linearly, which never leaves an attribute's range.
     template <int COUNT>
-    GF_INLINE void linear(int row, real* values) const {
+    GF_INLINE void linear(const float* field, int row, real* values) const {
         real v[COUNT + 1], sum = 0.0f;
-        samples(row, v);
+        samples(field, row, v);
         GF_UNROLL for (int t = 0; t < COUNT; ++t) sum += values[t] = v[t] + fraction * (v[t + 1] - v[t]);
         if (LANES > 1 && !any(is_nan(sum))) return;
         GF_UNROLL for (int t = 0; t < COUNT; ++t) values[t] = between(v[t], v[t + 1], fraction);
@@ -101,9 +99,9 @@ struct Column {
 
     // The same through Lagrange's cubic, for waveforms. Linear where a missing sample is near.
     template <int COUNT>
-    GF_INLINE void cubic(int row, real* values) const {
+    GF_INLINE void cubic(const float* field, int row, real* values) const {
         real v[COUNT + 3], sum = 0.0f;
-        samples(row - 1, v);
+        samples(field, row - 1, v);
         const real f = fraction, outer = f * (f - 1.0f) * (1.0f / 6), inner = (f + 1.0f) * (f - 2.0f) * 0.5f;
         const real w0 = outer * (2.0f - f), w1 = inner * (f - 1.0f), w2 = -inner * f, w3 = outer * (f + 1.0f);
         GF_UNROLL for (int t = 0; t < COUNT; ++t) {
@@ -143,14 +141,20 @@ struct Window {
     }
 
     // With a `delay` of 0.5, the samples of the column are the nearest ones.
-    GF_INLINE Column column(const float* field, int trace, float delay = 0.0f) const {
+    GF_INLINE void aim(Column& column, int trace, float delay = 0.0f) const {
         const int di = centre_i + offsets[3 * trace], dj = centre_j + offsets[3 * trace + 1];
-        return Column(at, field, di, dj, slope_i * (float)di + slope_j * (float)dj + (offsets[3 * trace + 2] + delay));
+        column.aim(at, di, dj, slope_i * (float)di + slope_j * (float)dj + (offsets[3 * trace + 2] + delay));
+    }
+
+    GF_INLINE Column column(int trace, float delay = 0.0f) const {
+        Column column;
+        aim(column, trace, delay);
+        return column;
     }
 
     GF_INLINE real nearest(const float* field, int trace) const {
         real value[1];
-        column(field, trace, 0.5f).samples(0, value);
+        column(trace, 0.5f).samples(field, 0, value);
         return value[0];
     }
 
@@ -172,7 +176,7 @@ struct Window {
                 const real weight_of_trace = trace_weight(trace);
                 if (!any(weight_of_trace > 0.0f)) continue;
                 real values[CHUNK];
-                column(field, trace).template linear<CHUNK>(row, values);
+                column(trace).template linear<CHUNK>(field, row, values);
                 GF_UNROLL for (int t = 0; t < CHUNK; ++t) {
                     const real weight = select(is_nan(values[t]), real(0.0f), weight_of_trace * row_weights[t]);
                     visit(trace, select(weight > 0.0f, values[t], real(not_a_number())), weight);

@@ -115,7 +115,7 @@ GF_KERNEL void window_order(const Site& at, const float* data, const float* slop
     if constexpr (SORTED > 0) {
         real values[SORTED * CHUNK];
         GF_TRACE_LOOP for (int trace = 0; trace < SORTED; ++trace)
-            window.column(data, trace).template linear<CHUNK>(-(CHUNK / 2), values + trace * CHUNK);
+            window.column(trace).template linear<CHUNK>(data, -(CHUNK / 2), values + trace * CHUNK);
         store_statistics<STATISTIC>(at, Sorted<SORTED * CHUNK>(values), at.load(data), settings, outputs, out, mean, deviation);
     } else {
         const WindowValues<CHUNK> values(window, data);
@@ -135,10 +135,9 @@ GF_KERNEL void kuwahara_choice(const Site& at, const float* score, const float* 
     GF_LOOP for (int row = -reach; row <= reach; row += CHUNK) {
         GF_LOOP for (int trace = 0; trace < traces; ++trace) {
             real scores[CHUNK], values[CHUNK];
-            Column column = window.column(score, trace, 0.5f);
-            column.samples(row, scores);
-            column.field = value;
-            column.samples(row, values);
+            const Column column = window.column(trace, 0.5f);
+            column.samples(score, row, scores);
+            column.samples(value, row, values);
             const float lateral = offsets[3 * trace] * offsets[3 * trace] + offsets[3 * trace + 1] * offsets[3 * trace + 1];
             real least = HUGE_REAL, its_value = 0.0f, its_distance = HUGE_REAL;  // apart, so that no trace waits for the last
             GF_UNROLL for (int t = 0; t < CHUNK; ++t) {
