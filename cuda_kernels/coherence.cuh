@@ -145,7 +145,7 @@ struct Covariance {
 // Q' C Q / trace(C) in the Lanczos basis Q that grows from a start vector: a tridiagonal matrix with C's leading eigenvalue.
 template <int TRACES>
 struct Tridiagonal {
-    static constexpr int SIZE = TRACES <= 9 ? TRACES : 12;
+    static constexpr int SIZE = TRACES <= 12 ? TRACES : TRACES <= 25 ? 12 : 16;
     real diagonal[SIZE], beside[SIZE];  // beside[n] joins n and n + 1
     real first;                         // diagonal[0]: how good the start was
 

@@ -119,8 +119,8 @@ def kuwahara(
     size : odd int, or one for each axis
         The width in samples of each window searched. 3 gives the classic 27 windows.
     slopes : array, optional
-        (ndim - 1, *shape), in samples per trace. By default those of `amplitudes`, or else of the attribute itself,
-        which suits attributes that follow the layers. For others, such as coherence, give one of the two.
+        (ndim - 1, *shape), in samples per trace, or 0 for a level window. By default those of `amplitudes`, or else
+        those of whatever layering the attribute itself shows, which are less sure.
     amplitudes : array, optional
         The seismic data. It gives the slopes, and the spectrum that sizes an adaptive window.
     passes : int

@@ -202,8 +202,8 @@ def dip_filter(
         - "msmtm": multistage median-based modified trimmed mean (Wu and Kundu 1992), the mean of the values within
           `tolerance` of a median that respects lines. It removes spikes and keeps lineaments one trace wide.
     slopes : array, optional
-        (ndim - 1, *shape), in samples per trace. By default those of `amplitudes`, or else of the attribute itself,
-        which suits attributes that follow the layers. For others, such as coherence, give one of the two.
+        (ndim - 1, *shape), in samples per trace, or 0 for a level window. By default those of `amplitudes`, or else
+        those of whatever layering the attribute itself shows, which are less sure.
     amplitudes : array, optional
         The seismic data. It gives the slopes, and the spectrum that sizes an adaptive window.
     remove_trend : bool

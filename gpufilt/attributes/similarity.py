@@ -114,7 +114,7 @@ class Coherence(OnWaveforms):
     def examples(cls) -> Iterator[Example]:
         yield Example(cls(), {"data": example_data(3)})
         yield Example(cls(method="multispectral"), {"data": example_data(2)})
-        yield Example(cls(radius=2, window="circle", taper=0.2), {"data": example_data(3)})
+        yield Example(cls(radius=(2, 1), taper=0.5), {"data": example_data(3)})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -178,7 +178,7 @@ def coherence(
         which sees both and is never larger. "multispectral" is the energy ratio of the sum of C over six balanced
         bands (Marfurt 2017), which finds faults whose throw is one period of the dominant frequency.
     slopes : array, optional
-        (ndim - 1, *shape), in samples per trace. By default those of `gpufilt.slopes`.
+        (ndim - 1, *shape), in samples per trace, or 0 for a level window. By default those of `gpufilt.slopes`.
     radius : float, or one for each lateral axis
         Traces from the window's centre to its side; 1 by default.
     half_height : float

@@ -42,10 +42,13 @@ class Spectrum:
         return (np.array([np.interp(frequencies, self.frequencies, row) for row in relative]).T + prewhitening) ** -0.5
 
     def signal_band(self) -> tuple[float, float]:
-        """The frequencies between which nine tenths of the power above the noise floor lie."""
+        """The lowest and highest frequencies that stand out of the noise floor; at least an octave apart."""
         mean = (self.power / self.power.max(axis=1, keepdims=True)).mean(axis=0)
-        above = Spectrum(self.times[:1], self.frequencies, np.maximum(mean - np.quantile(mean, 0.2), 1e-9)[None])
-        return float(above.reference_frequency(0.05)[0]), float(above.reference_frequency(0.95)[0])
+        floor = np.quantile(mean, 0.2)
+        heard = self.frequencies[mean > floor + max(floor / 2, mean.max() / 100)]
+        heard = heard if heard.size else self.frequencies
+        high = max(heard[-1], 2 * self.frequencies[1])
+        return float(np.clip(heard[0], high / 8, high / 2)), float(high)
 
 
 def sampled_spectrum(samples: Samples, name: str, smoothing: float = SMOOTHING) -> Spectrum:
@@ -118,7 +121,7 @@ def filtered(backend: Backend, data: Array, responses: Sequence[Any] | Table) ->
     count = data.shape[-1]
     traces, length = data.reshape(-1, count), padded_length(count)
     table = backend.constant(responses, np.complex64)
-    step = max(1, _BATCH // length)
+    step = max(1, min(_BATCH // length, -(-len(traces) // 4)))  # in at least four, which bounds the memory
     for start in range(0, len(traces), step):
         part = slice(start, start + step)
         transform = backend.fft.rfft(traces[part], length)

@@ -115,8 +115,8 @@ def window_statistics(
     percentiles : sequence of float
         Each from 0 to 100.
     slopes : array, optional
-        (ndim - 1, *shape), in samples per trace. By default those of `amplitudes`, or else of the attribute itself,
-        which suits attributes that follow the layers. For others, such as coherence, give one of the two.
+        (ndim - 1, *shape), in samples per trace, or 0 for a level window. By default those of `amplitudes`, or else
+        those of whatever layering the attribute itself shows, which are less sure.
     amplitudes : array, optional
         The seismic data. It gives the slopes, and the spectrum that sizes an adaptive window.
     radius, half_height, window

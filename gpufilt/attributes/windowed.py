@@ -65,10 +65,20 @@ class Windowed(Method):
                 f"{'physical' if self.physical else 'velocity'} needs spacing: the bin sizes and the sample interval,"
                 " such as spacing=(25, 25, 4) for metres and milliseconds"
             )
+        if not self.adaptive and (self.periods, self.power_fraction) != (Windowed.periods, Windowed.power_fraction):
+            raise ValueError("periods and power_fraction size the adaptive window, so they need adaptive")
         if self.adaptive and self.half_height is not None:
             raise ValueError("an adaptive window finds its own half_height; scale it with periods instead")
         if self.adaptive and self.taper == 0:
             raise ValueError("an adaptive window has fractional sizes, so it needs a taper above 0")
+
+    @classmethod
+    def arrays(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        """One number stands for the same slope everywhere."""
+        arrays = super().arrays(given)
+        if isinstance(arrays["slopes"], int | float) and len(shape := np.shape(arrays[cls.inputs[0].name])) > 1:
+            arrays["slopes"] = np.broadcast_to(np.float32(arrays["slopes"]), (len(shape) - 1, *shape))
+        return arrays
 
     def settle(self, samples: Samples) -> Numbers:
         numbers: Numbers = {"slopes": settle_steering(samples)}
@@ -129,5 +139,5 @@ class Windowed(Method):
 def call(kind: type[Method], given: Mapping[str, Any]) -> Any:
     """Run a method on the arguments of its public function, which are named like its options and inputs."""
     method = kind(**{name: given[name] for name in kind.declared()})
-    data, *others = (declared.name for declared in kind.inputs)
-    return run(method, given[data], **{name: given[name] for name in (*others, "backend", "estimate", "progress")})
+    (_, data), *others = kind.arrays(given).items()
+    return run(method, data, **dict(others), **{name: given[name] for name in ("backend", "estimate", "progress")})
