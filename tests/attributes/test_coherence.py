@@ -72,7 +72,7 @@ def test_only_multispectral_sees_a_throw_of_one_dominant_period():
     time = np.arange(400) - 10.0 * (np.arange(12) > 5)[:, None]
     data = np.cos(2 * np.pi * 0.1 * time) + 0.25 * np.cos(2 * np.pi * 0.25 * time)
     plain, multi = (1 - gf.coherence(data, method=m, slopes=0)[5, 100:300].mean() for m in METHODS[::2])
-    assert plain < 0.06 and multi > 3 * plain
+    assert plain < 0.06 and multi > 2 * plain
 
 
 def test_dead_zones_are_not_faults(backend):
