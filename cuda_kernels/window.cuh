@@ -5,6 +5,8 @@
 #include "order.cuh"
 #include "site.cuh"
 
+#define GF_PREFER_REGISTERS  // to one more resident block
+
 #if defined(GF_HOST) && !defined(GF_SCALAR)
 #define GF_VECTORS
 #endif

@@ -2,8 +2,6 @@
 #pragma once
 #include "window.cuh"
 
-#define GF_PREFER_REGISTERS  // to one more resident block
-
 namespace gf {
 
 // The weighted mean. With `lines`, the medians along four lines through the centre, it is the multistage median-based
