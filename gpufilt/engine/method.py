@@ -74,6 +74,7 @@ class Example(NamedTuple):
     method: Method
     arrays: Mapping[str, Any]
     agreement: float = 70  # dB between any two backends
+    tables: int = 0  # bytes for each trace that the host works out from a mask, and uploads beside the arrays
 
 
 @dataclass(frozen=True, kw_only=True)
