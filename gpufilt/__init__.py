@@ -21,6 +21,7 @@ from gpufilt.diffusion import ced, eced, eed, implicit_smoothing, linear_diffusi
 from gpufilt.engine import Estimate, estimate
 from gpufilt.faults import Faults, detect_faults, enhance_faults, fault_sticks, label_faults, skeletonize
 from gpufilt.horizons import between_horizons, fault_connectivity, horizon_slice
+from gpufilt.interpolation import interpolate
 from gpufilt.io import Volume, read, write
 from gpufilt.io.horizons import read_horizon
 from gpufilt.io.sticks import write_sticks
@@ -61,6 +62,7 @@ __all__ = [
     "implicit_smoothing",
     "kuwahara",
     "label_faults",
+    "interpolate",
     "linear_diffusion",
     "local_similarity",
     "multiscale_diffusion",
