@@ -8,7 +8,7 @@ about 1, and missing samples zero.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -23,7 +23,7 @@ SEGMENT = 32  # samples in a window of the spectra, which so have 17 frequencies
 SILENCE = 1e-24  # the variance where nothing can be measured
 SPIKY = 1e-3  # from this share of spikes on, the data count as spiky; rough geology alone gives less
 _LEVEL_WINDOW = {2: (12.0, 10.0), 3: (4.0, 8.0)}  # traces, samples: enough for the level to be good to about 5%
-_MOST_SEGMENTS = 8192  # of one block: their lower quartile is good to 2%
+_MOST_SEGMENTS = 8192  # of one block: their spectrum is good to 2%
 
 
 class Noise(NamedTuple):
@@ -69,30 +69,34 @@ def local_noise(backend: Backend, u: Array, live: Array = None, *, spiky: bool =
     return Noise(variance, mended, slopes)
 
 
-def noise_spectra(backend: Backend, blocks: Iterable[tuple[Array, Array]]) -> Spectra:
+def noise_spectra(backend: Backend, blocks: Sequence[tuple[Array, Array]]) -> Spectra:
     """Measure the noise of a survey on its `blocks`, each with its live samples or None.
 
-    The noise's spectrum is that of the fourth difference along the layers, which sees the floor of noise
-    that differs from trace to trace. Migration and trace mixing leave no such floor, so the spectrum is at least half
-    that of the misfit two traces away.
+    The noise's spectrum is that of the fourth difference along the layers, which sees the floor of noise that differs
+    from trace to trace. Migration and trace mixing leave no such floor, so the spectrum is at least half that of the
+    misfit two traces away.
     """
     parts = [_segments(backend, u, live) for u, live in blocks]
-    frequencies = SEGMENT // 2 + 1
     if not any(len(part[0]) for part in parts):
-        return Spectra(np.ones(frequencies), np.ones(frequencies), 0.0, 0.0, 1.0, 0.0)
-    data, coherent, sharp, far, variance, spikes = (np.concatenate(field) for field in zip(*parts, strict=True))
-    floor, wide = _gaussian_power(sharp / variance[:, None], 0.25), _gaussian_power(far / variance[:, None], 0.1)
+        return Spectra(np.ones(SEGMENT // 2 + 1), np.ones(SEGMENT // 2 + 1), 0.0, 0.0, 1.0, 0.0)
+    raw, mended, near, far, variance = (np.concatenate(field) for field in zip(*parts, strict=True))
+    count = 2 * (blocks[0][0].ndim - 1)  # of neighbours
+    interpolated = 1 - 0.55 * np.sin(np.pi * np.fft.rfftfreq(SEGMENT)) ** 8  # the power that a shift keeps, on average
+    floor = _colour(4 * near - far, variance, 0.25) * (count + 1) / (9 * count + 17 * interpolated)
+    wide = _colour(far, variance, 0.1)
     colour = np.maximum(floor, wide / 2)
     colour = np.maximum(colour, 1e-6 * colour.max())
-    noise = colour * variance.mean()
-    signal = np.maximum(np.maximum(coherent.mean(axis=0), data.mean(axis=0) - 1.5 * noise), 0)
+
+    data, predicted = _transform(mended), _transform(mended - math.sqrt(1 + 1 / count) * near)
+    noise, coherent = colour * variance.mean(), np.mean((data * predicted.conj()).real, axis=0)
+    signal = np.maximum(np.maximum(coherent, np.mean(abs(data) ** 2, axis=0) - 1.5 * noise), 0)
     return Spectra(
         colour=colour,
         snr=signal / noise,
-        level=math.sqrt(np.median(variance) * band_mean(colour)),
+        level=math.sqrt(np.median(variance.mean(axis=1)) * band_mean(colour)),
         signal=math.sqrt(band_mean(signal)),
         growth=float(wide.sum() / floor.sum()),
-        spikes=float(spikes.mean()),
+        spikes=float(np.mean((np.square(raw - mended) > 25 * variance) & (raw != 0))),
     )
 
 
@@ -106,16 +110,29 @@ def taper(size: int) -> NDArray[np.float64]:
     return np.sin(np.pi * (np.arange(size) + 0.5) / size)
 
 
-def _gaussian_power(powers: NDArray[np.float64], fraction: float) -> NDArray[np.float64]:
-    """The mean spectrum of Gaussian noise, from a low quantile of `powers`: it holds if most segments cross a fault."""
-    expected = np.full(powers.shape[1], -math.log(1 - fraction))  # of an exponential distribution
-    expected[[0, -1]] = NormalDist().inv_cdf((1 + fraction) / 2) ** 2  # real coefficients give chi-squared
-    spectrum: NDArray[np.float64] = np.quantile(powers, fraction, axis=0) / expected + 1e-9
-    return spectrum
+def _transform(segments: NDArray[Any]) -> NDArray[np.complex128]:
+    """The spectra of segments, scaled so that white noise has its variance for a power."""
+    window = taper(segments.shape[1])
+    return np.fft.rfft(segments * (window / np.linalg.norm(window)), SEGMENT)
+
+
+def _colour(misfit: NDArray[Any], variance: NDArray[Any], fraction: float) -> NDArray[np.float64]:
+    """The power spectrum of the Gaussian part of segments of `misfit`, over the local `variance`.
+
+    Its height comes from the low quantile `fraction` of the samples, which holds even if most of them are near faults.
+    Its shape is a vote of the segments, in which neither a fault nor a nearly silent mute zone counts for much.
+    """
+    if not misfit.any():
+        return np.full(SEGMENT // 2 + 1, 1e-9)
+    height = np.quantile((misfit**2 / variance)[misfit != 0], fraction) / NormalDist().inv_cdf((1 + fraction) / 2) ** 2
+    powers, levels = abs(_transform(misfit)) ** 2, variance.mean(axis=1)
+    shape = np.minimum(levels, np.quantile(levels, 0.75)) / (powers.sum(axis=1) + SILENCE) @ powers
+    colour: NDArray[np.float64] = height * shape / band_mean(shape) + 1e-9
+    return colour
 
 
 def _segments(backend: Backend, u: Array, live: Array) -> tuple[NDArray[Any], ...]:
-    """For short, live pieces of traces: four power spectra, the local variance and the share of spikes."""
+    """Short, live pieces of traces: as given, mended, their misfits one and two traces away, and their variance."""
     noise = local_noise(backend, u, live)
     misfits = [backend.empty(u.shape) for _ in range(2)]
     for lag, misfit in enumerate(misfits, 1):
@@ -129,16 +146,7 @@ def _segments(backend: Backend, u: Array, live: Array) -> tuple[NDArray[Any], ..
     places = backend.upload(first[:, None] + np.arange(length))
     fields = [backend.to_host(field.ravel()[places]) for field in (u, noise.mended, *misfits, noise.variance)]
     measured = np.count_nonzero(fields[2], axis=1)
-    raw, mended, near, far, variance = (field[measured >= max(0.8 * measured.max(), 1)] for field in fields)
-    spikes = np.mean((np.square(raw - mended) > 25 * variance) & (raw != 0), axis=1)
-
-    window = taper(length) / np.linalg.norm(taper(length))
-    data, near, far = (np.fft.rfft(field * window, SEGMENT) for field in (mended, near, far))
-    count = 2 * (u.ndim - 1)
-    interpolated = 1 - 0.55 * np.sin(np.pi * np.fft.rfftfreq(SEGMENT)) ** 8  # the power that a shift keeps, on average
-    sharp = abs(4 * near - far) ** 2 * (count + 1) / (9 * count + 17 * interpolated)
-    coherent = (data * (data - math.sqrt(1 + 1 / count) * near).conj()).real  # with the neighbours' mean
-    return abs(data) ** 2, coherent, sharp, abs(far) ** 2, variance @ window**2, spikes
+    return tuple(field[measured >= max(0.8 * measured.max(), 1)].astype(float) for field in fields)
 
 
 def _distance(value: Array, count: Array, low: Array, high: Array) -> Array:
