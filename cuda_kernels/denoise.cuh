@@ -45,40 +45,42 @@ GF_INLINE real other_part(const Site& at, const float* spectrum) {
     return at.trace(spectrum).at(at.time() ^ 1);
 }
 
-// The grid is (wavenumbers, 1, 2 * windows), and a site runs through the frequencies.
-GF_KERNEL void window_powers(const Site& at, const float* layered, const float* rest, const float* colour, float* rest_power,
-                             float* log_sums, int frequencies) {
+// The grid is (1, frequencies, 2 * windows), and a site runs through the wavenumbers. The two places of a window in `floors`
+// get the geometric mean power of the data and of the rest.
+GF_KERNEL void window_powers(const Site& at, const float* layered, const float* rest, float* rest_power, float* floors,
+                             int wavenumbers) {
     real sum = 0.0f;
-    for (int f = 0; f < frequencies; ++f) {
-        const Site here = {at.i, f, at.k, at.ni, frequencies, at.nk};
-        const real r = here.load(rest), other = other_part(here, rest), scale = 1.0f / colour[f];
-        here.store(rest_power, (square(r) + square(other)) * scale);
-        const real power = square(r + here.load(layered)) + square(other + other_part(here, layered));
-        sum += colour[f] * log(power * scale + 1e-24f);
+    for (int n = 0; n < wavenumbers; ++n) {
+        const Site here = {n, at.j, at.k, wavenumbers, at.nj, at.nk};
+        const real r = here.load(rest), other = other_part(here, rest), power = square(r) + square(other);
+        here.store(rest_power, power);
+        const real whole = square(r + here.load(layered)) + square(other + other_part(here, layered));
+        sum += log(select((at.time() & 1) != 0, power, whole) + 1e-24f);
     }
-    at.store(log_sums, sum);
+    at.store(floors, exp(sum * (1.0f / wavenumbers)));
 }
 
-GF_KERNEL void wiener_blend(const Site& at, const float* layered, float* rest, const float* colour, const float* rest_power,
-                            const float* variance, const float* roughness, int size_i, int log_size_j) {
+GF_KERNEL void wiener_blend(const Site& at, const float* layered, float* rest, const float* rest_power, const float* noises,
+                            const float* roughness, int size_i, int log_size_j) {
     const int size_j = 1 << log_size_j, count = at.nk - at.k;
-    real rest_sum = 0.0f;
+    real rest_sum = 0.0f, noise_sum = 0.0f;
     GF_UNROLL for (int df = -1; df <= 1; ++df) {
         // Beyond zero and the Nyquist frequency, the spectrum of real data continues at the opposite wavenumbers.
         const int sign = (unsigned)(at.j + df) < (unsigned)at.nj ? 1 : -1, plane = at.nj * at.nk;
-        const float* row = rest_power + (at.j + sign * df) * at.nk + at.k;
+        const int row = (at.j + sign * df) * at.nk + at.k;
+        noise_sum += 9.0f * read(noises + row, count);
         GF_UNROLL for (int a = -1; a <= 1; ++a) {
             const int ki = sign * ((at.i >> log_size_j) + a) & (size_i - 1);
             GF_UNROLL for (int b = -1; b <= 1; ++b)
-                rest_sum += read(row + (ki * size_j + (sign * (at.i + b) & (size_j - 1))) * plane, count);
+                rest_sum += read(rest_power + row + (ki * size_j + (sign * (at.i + b) & (size_j - 1))) * plane, count);
         }
     }
-    const real noise = max(read(variance + at.k, count), real(1e-24f));
+    const real noise = max(read(noises + at.j * at.nk + at.k, count), real(1e-30f));
     const real rough = clamp((read(roughness + at.k, count) - 0.3f) * (1.0f / 0.45f), 0.0f, 1.0f);
-    const real signal = (square(at.load(layered)) + square(other_part(at, layered))) / colour[at.j];
+    const real signal = square(at.load(layered)) + square(other_part(at, layered));
     const real trust = 0.75f * rough, from_data = trust * signal / (signal + 0.6f * noise);
     const real keep = (1.0f - trust) * signal / (signal + 0.1f * noise) + from_data;
-    const real leak = max(1.0f - 27.0f * (3.0f - 1.75f * rough) * noise / max(rest_sum, real(1e-30f)), real(0.0f));
+    const real leak = max(1.0f - (3.0f - 1.75f * rough) * noise_sum / max(rest_sum, real(1e-30f)), real(0.0f));
     at.store(rest, keep * at.load(layered) + (from_data + (1.0f - from_data) * leak) * at.load(rest));
 }
 

@@ -154,14 +154,12 @@ class Denoise(Method):
 
 def _describe(backend: Backend, blocks: Sequence[tuple[Array, Array]], unit: float) -> Numbers:
     found = noise_spectra(backend, blocks)
-    passed = np.fft.rfftfreq(SEGMENT)[found.snr > 0.1]
     return {
         "noise_level": found.level * unit,
         "signal_level": found.signal * unit,
         "spiky": found.spikes >= SPIKY,
         "spike_share": found.spikes,
         "laterally_correlated": found.growth > 2,
-        "signal_band": [float(passed[0]), float(passed[-1])] if len(passed) and found.signal else [],
         "noise_spectrum": found.colour,
         "snr_spectrum": found.snr,
     }

@@ -10,8 +10,9 @@ the window's roughness, from 0 where the layers run on to 0.75 where they are br
 layers could not explain but stands above the noise, such as crossing events and diffractions: L = 1 - θ N / <|R|²>,
 with the mean over the 27 nearest coefficients and θ from 3 in smooth windows to 1.25 in rough ones. So clean data pass.
 
-N is capped by the geometric mean of the window's own spectrum. That needs no slopes, and so protects signal that was
-taken for noise because no single slope describes it.
+N starts as the local variance times the survey's spectrum, and the window's own geometric means over wavenumber, its
+floors, correct it. The data's floor caps its total, which protects signal that was taken for noise because no single
+slope describes it. R's floor raises it at each frequency, which follows a noise spectrum that changes with depth.
 """
 
 from __future__ import annotations
@@ -31,7 +32,8 @@ from gpufilt.structure.noise import SEGMENT, SILENCE, taper
 
 WINDOW = {2: (1, 32, SEGMENT), 3: (16, 16, SEGMENT)}  # powers of two; windows overlap by half
 ALIGNMENT = 16  # tiles that start at multiples of this have the whole volume's windows
-_CEILING = 1.25 * math.exp(np.euler_gamma)  # Gaussian noise's mean power over its geometric mean, and a margin
+_CEILING = 1.25  # the noise's greatest ratio to the floor of the data's spectrum
+_LIFT = 0.7  # its least ratio to the floor of the rest, which holds some rough geology too
 Shape = tuple[int, ...]
 
 
@@ -74,7 +76,6 @@ def _filtered_windows(
 ) -> Array:
     """The windows of a piece after the blend, shaped (*size, windows). `noise` and `rough` have a value for each."""
     xp, fft = backend.xp, backend.fft
-    power = colour * np.sum(_taper(size) ** 2)  # of noise whose variance is 1
     tables = [backend.constant(table, np.int32) for table in _tables(base.shape, size)]
     windows, spectra = backend.empty((size[0] * size[1], size[2], len(noise))), []
     for piece in (base, rest):
@@ -83,12 +84,16 @@ def _filtered_windows(
     del windows
     first, second = (spectrum.view(np.float32).reshape(-1, len(colour), 2 * len(noise)) for spectrum in spectra)
 
-    rest_power, log_sums = backend.empty(second.shape), backend.empty((len(second), 1, 2 * len(noise)))
-    arguments = (first, second, backend.constant(power), rest_power)
-    backend.run(_window_powers, log_sums.shape, *arguments, log_sums, len(colour))
-    ceiling = np.float32(_CEILING * strength**2) * xp.exp(log_sums.mean(axis=(0, 1)) / np.float32(power.sum()))
-    local = xp.minimum(xp.repeat(noise, 2), ceiling), xp.repeat(rough, 2)
-    backend.run(_wiener_blend, second.shape, *arguments, *local, size[0], size[1].bit_length() - 1)
+    rest_power, floors = backend.empty(second.shape), backend.empty((len(colour), len(noise), 2))
+    backend.run(_window_powers, second.shape[1:], first, second, rest_power, floors, len(second))
+    floors *= np.float32(math.exp(np.euler_gamma) * strength**2)  # Gaussian noise's mean power over its geometric mean
+    spectrum = backend.constant(colour * np.sum(_taper(size) ** 2))
+    noise = xp.minimum(noise, floors[..., 0].sum(axis=0) * np.float32(_CEILING) / spectrum.sum())
+    local = (
+        xp.repeat(xp.maximum(spectrum[:, None] * noise, floors[..., 1] * np.float32(_LIFT)), 2, axis=1),
+        xp.repeat(rough, 2),
+    )
+    backend.run(_wiener_blend, second.shape, first, second, rest_power, *local, size[0], size[1].bit_length() - 1)
     return backend.asarray(fft.irfftn(spectra[1], size, axes=(0, 1, 2), overwrite_x=True))
 
 
@@ -146,35 +151,31 @@ def _join_windows(windows: Array, taper: Array, out: Array, size_i: int, size_j:
 
 
 @kernel("denoise.cuh")
-def _window_powers(
-    layered: Array, rest: Array, colour: Array, rest_power: Array, log_sums: Array, frequencies: int
-) -> None:
-    rest_power[...] = _power(rest) / colour[:, None]
-    log_sums[:, 0] = colour @ np.log(_power(layered + rest) / colour[:, None] + SILENCE)
+def _window_powers(layered: Array, rest: Array, rest_power: Array, floors: Array, wavenumbers: int) -> None:
+    rest_power[...] = _power(rest)
+    for place, power in enumerate((_power(layered + rest), rest_power)):
+        floors[..., place] = np.exp(np.mean(np.log(power[..., ::2] + SILENCE), axis=0))
 
 
 @kernel("denoise.cuh")
 def _wiener_blend(
-    layered: Array,
-    rest: Array,
-    colour: Array,
-    rest_power: Array,
-    variance: Array,
-    roughness: Array,
-    size_i: int,
-    log_size_j: int,
+    layered: Array, rest: Array, rest_power: Array, noises: Array, roughness: Array, size_i: int, log_size_j: int
 ) -> None:
-    power = rest_power.reshape(size_i, 2**log_size_j, *rest.shape[1:])
-    opposite = power[-np.arange(size_i)][:, -np.arange(2**log_size_j)]
-    power = np.concatenate([opposite[:, :, 1:2], power, opposite[:, :, -2:-1]], axis=2)
-    power = power[:, :, :-2] + power[:, :, 1:-1] + power[:, :, 2:]
-    for axis in (0, 1):
-        power = power + np.roll(power, 1, axis) + np.roll(power, -1, axis)
-    noise = np.maximum(variance, SILENCE)
+    def sum_of_nearest(power: Array) -> Array:
+        power = np.broadcast_to(power, rest.shape).reshape(size_i, 2**log_size_j, *rest.shape[1:])
+        opposite = power[-np.arange(size_i)][:, -np.arange(2**log_size_j)]
+        power = np.concatenate([opposite[:, :, 1:2], power, opposite[:, :, -2:-1]], axis=2)
+        power = power[:, :, :-2] + power[:, :, 1:-1] + power[:, :, 2:]
+        for axis in (0, 1):
+            power = power + np.roll(power, 1, axis) + np.roll(power, -1, axis)
+        return power.reshape(rest.shape)
+
+    signal, noise = _power(layered), np.maximum(noises, 1e-30)
     rough = np.clip((roughness - 0.3) / 0.45, 0, 1)  # noise alone closes the links by 0.3
-    signal = _power(layered) / colour[:, None]
     trust = 0.75 * rough
     from_data = trust * signal / (signal + 0.6 * noise)
     keep = (1 - trust) * signal / (signal + 0.1 * noise) + from_data
-    leak = np.maximum(1 - 27 * (3 - 1.75 * rough) * noise / np.maximum(power.reshape(rest.shape), 1e-30), 0)
+    leak = np.maximum(
+        1 - (3 - 1.75 * rough) * sum_of_nearest(noises) / np.maximum(sum_of_nearest(rest_power), 1e-30), 0
+    )
     rest[...] = keep * layered + (from_data + (1 - from_data) * leak) * rest

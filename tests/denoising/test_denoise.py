@@ -60,6 +60,17 @@ def test_weak_deep_reflectors_gain_as_much_as_strong_ones(section):
     assert snr(section, gf.denoise(data * fade) / fade) > snr(section, gf.denoise(data)) - 1
 
 
+@pytest.mark.parametrize("shape", [(120, 96), (32, 32, 64)])
+def test_noise_whose_spectrum_falls_with_depth(shape):
+    truths = [faulted(shape, 30, frequency, faults=1).clean for frequency in (0.18, 0.06)]
+    parts = [
+        noisy(truth, 3, "band", frequency=frequency) for truth, frequency in zip(truths, (0.18, 0.06), strict=True)
+    ]
+    together = np.split(gf.denoise(np.concatenate(parts, axis=-1)), 2, axis=-1)
+    for truth, part, result in zip(truths, parts, together, strict=True):
+        assert snr(truth, result) > snr(truth, gf.denoise(part)) - 1.5
+
+
 def test_fading_signal_in_steady_noise():
     truth = faded(faulted(SECTION, 27, faults=2)).clean
     assert snr(truth, gf.denoise(noisy(truth, 5))) > 14
@@ -80,7 +91,7 @@ def test_steep_layers_are_followed(slope):
 
 
 def test_densely_faulted_clean_data_come_back():
-    for shape in ((64, 64), (128, 128), (48, 48, 64)):
+    for shape in ((64, 64), (128, 128), (32, 32, 32)):
         truth = faulted(shape, 3, fold=1, faults=4).clean
         assert snr(truth, gf.denoise(truth)) > 30
 
