@@ -12,7 +12,9 @@ struct Tent {
 
     GF_INLINE int first(int cell) const { return cell * factor - phase - factor / 2; }
     GF_INLINE int count() const { return 2 * factor - factor % 2; }
-    GF_INLINE float weight(int n) const { return (factor - abs(n - 0.5f * (count() - 1))) / (factor * factor); }
+    // Whole numbers, which sum to `total`.
+    GF_INLINE float weight(int n) const { return to_real(2 * min(n, count() - 1 - n) + 1 + factor % 2); }
+    GF_INLINE float total() const { return 2.0f * factor * factor; }
 };
 
 // The two cells on either side of a fine sample, and the share of the second.
@@ -43,7 +45,7 @@ GF_KERNEL void coarsen_across(const Site& at, const float* u, const float* times
         }
         sum += across.weight(a) * row;
     }
-    at.store(out, sum);
+    at.store(out, sum / (across.total() * within.total()));
 }
 
 // The grid is coarse. The traces of `u` have `length` samples, at least 2 * factor unless factor is 1.
@@ -56,7 +58,7 @@ GF_KERNEL void coarsen_along(const Site& at, const float* u, float* out, int len
         const integer k = max(first + n, -1 - (first + n));
         sum += tent.weight(n) * gather(trace, min(k, 2 * length - 1 - k));
     }
-    at.store(out, sum);
+    at.store(out, sum / tent.total());
 }
 
 // The grid is coarse across traces and fine along time. The traces of `u` have `length` cells.

@@ -1,4 +1,4 @@
-"""`gpufilt slopes` with the file's spacing, `gpufilt orthogonalize`, and `gpufilt stack`."""
+"""The commands of the prediction family that need more than the generic flags."""
 
 from __future__ import annotations
 
@@ -10,14 +10,14 @@ from gpufilt.backends import BACKEND_NAMES, get_backend
 from gpufilt.cli.command import FilterCommand
 from gpufilt.cli.console import Console, printable
 from gpufilt.cli.files import add_reading_flags, open_volume, reading_options
+from gpufilt.cli.steered import SteeredCommand, file_spacing, in_depth
 from gpufilt.engine import Output
 from gpufilt.io import Volume
 from gpufilt.io.writer import Writer
+from gpufilt.prediction.filters import PlaneWaveFilter
 from gpufilt.prediction.local_slopes import Slopes
 from gpufilt.prediction.similarity import Orthogonalize
 from gpufilt.prediction.stacking import SimilarityStack, stack_in_slabs
-
-_FOOT = 0.3048  # metres
 
 
 class SlopesCommand(FilterCommand):
@@ -28,22 +28,19 @@ class SlopesCommand(FilterCommand):
         unit, velocity = self.typed(args, "unit"), self.typed(args, "velocity")
         if unit in (None, "samples") or self.typed(args, "spacing") is not None:
             return {}
-        vertical, lateral = volume.axes[-1].standard(), volume.ndim - 1 - volume.prestack
-        interval = abs(vertical.step) * (_FOOT if vertical.unit == "ft" else 1)
-        if unit == "ms/trace" and vertical.known:
-            return {"spacing": (1.0,) * lateral + (interval,)}
-        if not (vertical.known and volume.spacing and all(volume.spacing)) or volume.prestack:
-            raise ValueError(
-                f"--slope-unit {unit} needs the bin sizes and the sample interval, which {args.input} does not give;"
-                " give them with --spacing"
-            )
-        if not unit.startswith("ms/") and vertical.unit not in ("m", "ft") and velocity is None:
+        spacing = file_spacing(volume, f"--slope-unit {unit}", lateral=unit != "ms/trace")
+        if not (unit.startswith("ms/") or in_depth(volume) or velocity):
             raise ValueError("angles in time data need --velocity; or give --spacing 1 for angles in samples")
-        in_feet = (volume.placement or volume.axes[0].standard()).unit == "ft"
-        return {"spacing": (*(size * (_FOOT if in_feet else 1) for size in volume.spacing), interval)}
+        if velocity and in_depth(volume):
+            raise ValueError(f"{args.input} is in depth, so it needs no --velocity")
+        return {"spacing": spacing}
 
     def components(self, output: Output, volume: Volume) -> list[str]:
         return ["dip", "azimuth"] if output.layout == "stack" else super().components(output, volume)
+
+
+class PlaneWaveFilterCommand(SteeredCommand):
+    method = PlaneWaveFilter
 
 
 class OrthogonalizeCommand(FilterCommand):

@@ -57,6 +57,8 @@ def test_slopes_take_their_units_from_the_file(command, capsys):
     assert command("slopes in.sgy dip.npy --slope-unit dip-azimuth --spacing 1.5,2 --velocity 3000") == 0
     np.testing.assert_allclose(np.load("dip.npy"), 45, atol=0.3)
     assert not np.load("dip_azimuth.npy").any()
+    assert command("plane-wave-filter in.sgy out.npy --method mean --slopes ms.npy --slope-unit ms/trace") == 0
+    assert snr(gf.read("in.sgy").data, np.load("out.npy")) > 40
 
 
 def test_commands_of_two_files(command):
