@@ -51,7 +51,7 @@ class CudaBackend(Backend):
     def __init__(self, cupy: Any, device: int) -> None:
         self.xp = cupy
         self.device = device
-        self._functions: dict[tuple[Routine, str, int], Any] = {}
+        self._functions: dict[tuple[Routine, str, tuple[int, ...]], Any] = {}
         self._table = functools.lru_cache(512)(self._upload_table)
 
     @property
@@ -100,7 +100,7 @@ class CudaBackend(Backend):
         columns = THREADS if nj == 1 else 32
         rows = THREADS // columns
         shift = min(ni.bit_length() - 1, 3)  # 2**shift planes run together
-        function = self._function(kernel.routine, constants, THREADS, sites=True)
+        function = self._function(kernel.routine, constants, (THREADS,), sites=True)
         values = self._values(kernel.routine, arguments)
         for i0, j0 in itertools.product(range(0, ni, _MOST_BLOCKS << shift), range(0, nj, _MOST_BLOCKS * rows)):
             grid = (
@@ -111,11 +111,11 @@ class CudaBackend(Backend):
             function(grid, (columns, rows), (*map(np.int32, (ni, nj, nk, i0, j0, shift)), *values))
 
     def launch(
-        self, routine: Routine, blocks: int, block: tuple[int, ...], *arguments: Any, shared: int = 0, **constants: int
+        self, routine: Routine, blocks: int, block: tuple[int, ...], *arguments: Any, resident: int, **constants: int
     ) -> None:
-        """Run a hand-made schedule in `blocks` blocks along x, with `shared` bytes of dynamic shared memory."""
-        function = self._function(routine, constants, max(math.prod(block), THREADS), sites=False)
-        function((blocks,), block, self._values(routine, arguments), shared_mem=shared)
+        """Run a hand-made schedule in `blocks` blocks along x, with registers for `resident` on a multiprocessor."""
+        bounds = (max(math.prod(block), THREADS), resident)
+        self._function(routine, constants, bounds, sites=False)((blocks,), block, self._values(routine, arguments))
 
     def march_length(self, length: int, tiles: int, *, least: int, most: int) -> int:
         """How far each block goes along an axis of `length`, when `tiles` blocks cover the other axes.
@@ -135,15 +135,15 @@ class CudaBackend(Backend):
             np.uint64(0) if value is None else value for _, value in routine.checked(arguments, self.xp.ndarray)
         )
 
-    def _function(self, routine: Routine, constants: dict[str, int], threads: int, sites: bool) -> Any:
-        key = (routine, routine.variant(constants), threads)
+    def _function(self, routine: Routine, constants: dict[str, int], bounds: tuple[int, ...], sites: bool) -> Any:
+        key = (routine, routine.variant(constants), bounds)
         if key not in self._functions:
             module = self.xp.RawModule(code=device_source(*key, sites=sites), options=OPTIONS)
             self._functions[key] = module.get_function(f"gf_{routine.name}")
         return self._functions[key]
 
 
-def device_source(routine: Routine, variant: str, threads: int, *, sites: bool) -> str:
+def device_source(routine: Routine, variant: str, bounds: tuple[int, ...], *, sites: bool) -> str:
     """The whole text of a module whose kernel `gf_NAME` runs one variant of `routine`."""
     declarations = ", ".join(parameter.declaration for parameter in routine.parameters)
     names = ", ".join(parameter.name for parameter in routine.parameters)
@@ -154,9 +154,9 @@ def device_source(routine: Routine, variant: str, threads: int, *, sites: bool) 
         body = f"{variant}({names});"
     text = inlined("launch.cuh", routine.file, host=False)
     # Unless told that one block on a multiprocessor will do, the assembler may spill a few registers to fit one more.
-    bounds = f"{threads}, 1" if "#define GF_PREFER_REGISTERS" in text else threads
+    bounds = (bounds[0], 1) if "#define GF_PREFER_REGISTERS" in text else bounds
     return f"""{text}
-extern "C" __global__ void __launch_bounds__({bounds}) gf_{routine.name}({declarations}) {{
+extern "C" __global__ void __launch_bounds__({", ".join(map(str, bounds))}) gf_{routine.name}({declarations}) {{
     {body}
 }}
 """

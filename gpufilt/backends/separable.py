@@ -24,6 +24,7 @@ _HOST = Routine("host/separable.h", "separable")
 _DEVICE = Routine("separable.cu", "correlate")
 _GROUP = 4  # as in host/separable.h
 _MOST_THREADS = 256  # as in separable.cu
+_QUEUES = {8: 3, 16: 3, 24: 2, 32: 2, 48: 1, 64: 1, 96: 1}  # a thread's sums: the blocks whose registers fit together
 _WIDE = 48  # from this radius on, the GPU convolves by FFT
 _SPAN, _CACHED = 512, 3 * 2**17  # samples in a row of a CPU tile, and in its ring
 
@@ -141,13 +142,15 @@ def _correlate(
     columns = 8 * -(-length // (8 * tiles))
     tiles = -(-length // columns)
     depth = backend.march_length(rows, slabs * tiles, least=max(16, 2 * radius), most=max(128, 16 * radius))
+    queue = min(size for size in _QUEUES if size >= 2 * radius)
     backend.launch(
         _DEVICE,
         slabs * tiles * -(-rows // depth),
         (32 * -(-(columns + 2 * reach) // 32),),
         *(u, times, out, rows, length, backend.constant(across), radius),
         *(None if along is None else backend.constant(along), reach, columns, depth),
-        queue=8 * max(-(-radius // 4), 1),
+        resident=_QUEUES[queue],
+        queue=queue,
         product=times is not None,
         along_time=along is not None,
     )

@@ -117,5 +117,16 @@ def _on_cuda(backend: CudaBackend, shape: tuple[int, ...], *arguments: Any, **co
     depth = backend.march_length(ni, tiles, least=16, most=128)
     blocks = tiles * -(-ni // depth)
     backend.launch(
-        _DEVICE, blocks, (_COLUMNS, 8), *arguments, ni, nj, nk, depth, rows=_ROWS, columns=_COLUMNS, **constants
+        _DEVICE,
+        blocks,
+        (_COLUMNS, 8),
+        *arguments,
+        ni,
+        nj,
+        nk,
+        depth,
+        resident=1,
+        rows=_ROWS,
+        columns=_COLUMNS,
+        **constants,
     )

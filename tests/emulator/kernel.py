@@ -33,7 +33,8 @@ class Traffic(ctypes.Structure):
         The sum of all threads' loads and stores.
     by_warps, wanted_by_warps
         The sectors that each request of a warp touches, and the bytes in them that it uses.
-        Requests for a single address are left out.
+        Only their ratio means anything: one warp of each block is followed, and requests for a single address
+        are left out.
     by_blocks
         Each sector once for every block that touches it: the traffic if blocks shared no cache.
     by_launch

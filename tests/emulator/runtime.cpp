@@ -307,6 +307,7 @@ int emulated_launch(Launch* request) {
         indices[3] = block % grid[0];
         indices[4] = block / grid[0] % grid[1];
         indices[5] = block / grid[0] / grid[1];
+        counter.watched_warp = Tally::mix(block, 1) % ((threads + 31) / 32);
         run_block();
     }
     if (launch->traffic) counter.end_launch(*launch->traffic);

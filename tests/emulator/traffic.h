@@ -57,12 +57,16 @@ class Counter {
     uint64_t requested = 0, wanted = 0, broadcasts = 0;
 
 public:
+    int watched_warp = 0;  // following requests is slow, so each block has only one of its warps followed
+
     // The n-th visits of a warp's lanes to one instruction (`site`) make one request.
     void add(int thread, uint64_t site, uint64_t allocation, uint64_t offset, size_t bytes, bool write) {
-        const uint64_t visit = visits.add(Tally::mix(site, thread));
-        const uint64_t request = Tally::mix(Tally::mix(site, thread / 32), visit);
         const uint64_t sector = Tally::mix(allocation + write, offset / 32);
         requested += bytes;
+        if (block_sectors.add(sector) == 1) launch_sectors.add(sector);
+        if (thread / 32 != watched_warp) return;
+        const uint64_t visit = visits.add(Tally::mix(site, thread));
+        const uint64_t request = Tally::mix(Tally::mix(site, thread / 32), visit);
         if (warp_addresses.add(Tally::mix(request, allocation + offset)) == 1) {
             // A request for one address, such as a weight, says nothing about coalescing.
             const uint64_t addresses = requests.add(request);
@@ -70,7 +74,6 @@ public:
             wanted += addresses == 1 ? 0 : addresses == 2 ? 2 * bytes : bytes;
         }
         warp_sectors.add(Tally::mix(request, sector));
-        if (block_sectors.add(sector) == 1) launch_sectors.add(sector);
     }
 
     void end_block(Traffic& total) {

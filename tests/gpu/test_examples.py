@@ -60,7 +60,7 @@ def test_arrays_are_copied_in_once_and_out_once(cuda, label):
     slack = math.prod(shape)  # bytes: a quarter of a volume, for scalars and counts
     extra_in = sum(copy.bytes for copy in cuda.uploads) - sum(array.nbytes for array in arrays.values())
     extra_out = sum(copy.bytes for copy in cuda.downloads) - sum(result.nbytes for result in results)
-    assert 0 <= extra_in < slack + getattr(case, "tables", 0) * math.prod(shape[:-1])
+    assert 0 <= extra_in < slack + case.tables * math.prod(shape[:-1])
     assert 0 <= extra_out < slack
 
 

@@ -1,5 +1,7 @@
 """The hand-made GPU schedules, on shapes that cross the edges of their tiles, and their traffic."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,7 @@ from gpufilt.backends import get_backend, separable
 from gpufilt.diffusion.stepping import diffusion_step
 from gpufilt.doctor.agreement import decibels
 from gpufilt.structure.smoothing import divide
+from tests.gpu import nvrtc
 
 SHAPES = [(1, 1), (2, 3), (17, 65), (33, 129), (1, 5, 7), (2, 1, 2), (3, 2, 1), (35, 17, 9), (5, 18, 66), (4, 15, 63)]
 
@@ -92,3 +95,16 @@ def test_the_hot_kernels_move_little_more_than_they_must(cuda, stage):
         assert traffic.by_launch / u.size == pytest.approx(24 if stage == "stencil" else 8, abs=0.01)
         assert traffic.by_blocks <= 1.5 * traffic.by_launch
         assert traffic.wanted_by_warps >= 0.8 * traffic.by_warps
+
+
+@pytest.mark.skipif(bool(nvrtc.unavailable()), reason=str(nvrtc.unavailable()))
+@pytest.mark.parametrize("radius", [4, 8, 12, 16, 24, 32, 47])
+def test_nvrtc_spills_at_no_width_of_the_gaussian(cuda, radius):
+    backend = get_backend("cuda")
+    u, weights = backend.zeros((48, 3)), np.ones(2 * radius + 1)
+    cuda.reset()
+    for times, along in itertools.product((None, u), (None, np.ones(3))):
+        separable(backend, u, [weights, along], times=times)
+    for launch, architecture in itertools.product(cuda.launches, nvrtc.architectures()):
+        found = nvrtc.compile_module(launch.code, launch.options, architecture)
+        assert (found.spilled_bytes, found.stack_bytes) == (0, 0), architecture
