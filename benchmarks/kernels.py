@@ -17,11 +17,11 @@ from tests import emulator
 from tests.gpu import nvrtc
 
 HOT_SHAPE = (128, 96, 256)
-SHAPE = (16, 32, 128)
+SHAPE = (10, 24, 96)
 ARCHITECTURE = 80
 HEADING = (
-    "| kernel | registers | shared bytes | least bytes | bytes by blocks | ratio | coalescing |\n"
-    "|---|--:|--:|--:|--:|--:|--:|"
+    "| kernel | registers | shared bytes | least bytes | bytes by blocks | ratio | coalescing | accesses |\n"
+    "|---|--:|--:|--:|--:|--:|--:|--:|"
 )
 
 
@@ -49,7 +49,7 @@ def print_row(label, launch, voxels):
     coalescing = min(traffic.wanted_by_warps / max(traffic.by_warps, 1), 1)
     print(
         f"| {label} | {registers} | {launch.shared_bytes:,} | {traffic.by_launch / voxels:.1f}"
-        f" | {traffic.by_blocks / voxels:.1f} | {ratio:.2f} | {coalescing:.0%} |",
+        f" | {traffic.by_blocks / voxels:.1f} | {ratio:.2f} | {coalescing:.0%} | {traffic.requested / voxels / 4:,.0f} |",
         flush=True,
     )
     return ratio
