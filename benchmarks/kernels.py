@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+import gpufilt._public  # noqa: F401 (registers the filters)
 from gpufilt.backends import get_backend
 from gpufilt.diffusion.stepping import diffusion_step
 from gpufilt.doctor.watching import watched

@@ -1,87 +1,25 @@
 """Structure-oriented filtering of 2-D and 3-D seismic data.
 
-Everything public is here as `gpufilt.NAME`, or in `gpufilt.plot` and `gpufilt.synthetic`. Other modules may change.
+Start with `denoise`, `read` and `write`. Everything public is here as `gpufilt.NAME`, or in `gpufilt.plot` and
+`gpufilt.synthetic`; other modules may change. The names are loaded when the first is used, so importing is quick.
 """
+
+import importlib
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
-from gpufilt import plot, synthetic
-from gpufilt.attributes import (
-    balance_spectrum,
-    coherence,
-    dip_filter,
-    kuwahara,
-    principal_component_filter,
-    total_energy,
-    window_statistics,
-)
-from gpufilt.backends import BackendError, BackendWarning
-from gpufilt.denoising import denoise
-from gpufilt.diffusion import ced, eced, eed, implicit_smoothing, linear_diffusion, multiscale_diffusion, perona_malik
-from gpufilt.engine import Estimate, estimate
-from gpufilt.faults import Faults, detect_faults, enhance_faults, fault_sticks, label_faults, skeletonize
-from gpufilt.horizons import between_horizons, fault_connectivity, horizon_slice
-from gpufilt.interpolation import interpolate
-from gpufilt.io import Volume, read, write
-from gpufilt.io.horizons import read_horizon
-from gpufilt.io.sticks import write_sticks
-from gpufilt.prediction import (
-    convert_slopes,
-    local_similarity,
-    orthogonalize,
-    plane_wave_filter,
-    similarity_stack,
-    slopes,
-    smooth_divide,
-    triangle_smooth,
-)
-from gpufilt.structure import eigensystem, structure_tensor
+if TYPE_CHECKING:
+    from gpufilt._public import *  # noqa: F403
+else:
 
-__all__ = [
-    "BackendError",
-    "BackendWarning",
-    "Estimate",
-    "Faults",
-    "Volume",
-    "balance_spectrum",
-    "between_horizons",
-    "ced",
-    "coherence",
-    "convert_slopes",
-    "denoise",
-    "detect_faults",
-    "dip_filter",
-    "eced",
-    "eed",
-    "eigensystem",
-    "enhance_faults",
-    "estimate",
-    "fault_connectivity",
-    "fault_sticks",
-    "horizon_slice",
-    "implicit_smoothing",
-    "interpolate",
-    "kuwahara",
-    "label_faults",
-    "linear_diffusion",
-    "local_similarity",
-    "multiscale_diffusion",
-    "orthogonalize",
-    "perona_malik",
-    "plane_wave_filter",
-    "plot",
-    "principal_component_filter",
-    "read",
-    "read_horizon",
-    "similarity_stack",
-    "skeletonize",
-    "slopes",
-    "smooth_divide",
-    "structure_tensor",
-    "synthetic",
-    "total_energy",
-    "triangle_smooth",
-    "window_statistics",
-    "write",
-    "write_sticks",
-]
+    def __getattr__(name: str) -> object:
+        if name == "__all__" or not name.startswith("_"):
+            public = importlib.import_module("gpufilt._public")
+            globals().update({name: getattr(public, name) for name in public.__all__}, __all__=public.__all__)
+        if name not in globals():
+            raise AttributeError(f"module 'gpufilt' has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return [*__getattr__("__all__"), "__version__"]

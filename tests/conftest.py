@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+import gpufilt._public  # noqa: F401 (tests are parametrised over the filters that it registers)
 from tests import emulator
 
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"

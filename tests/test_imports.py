@@ -67,7 +67,7 @@ def test_imports_point_one_way():
     for path in (ROOT / "gpufilt").rglob("*.py"):
         names = path.relative_to(ROOT).with_suffix("").parts
         for part in imported_parts(path.read_text(encoding="utf-8"), ".".join(names[:-1])):
-            if part in USERS and names[1] not in {*USERS[part], part, "__init__"}:
+            if part in USERS and names[1] not in {*USERS[part], part, "_public"}:
                 wrong.append(f"{'.'.join(names)} imports {part}")
     assert wrong == []
 
@@ -82,3 +82,17 @@ def test_no_heavy_package_is_loaded(code):
     done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert HEAVY & set(done.stdout.splitlines()[-1].split()) == set()
+
+
+def test_the_package_and_its_help_load_nothing_until_asked():
+    script = """
+import contextlib, sys, gpufilt
+from gpufilt.cli.main import main
+with contextlib.suppress(SystemExit):
+    main(["--help"])
+assert "numpy" not in sys.modules
+from gpufilt import *
+assert eced is gpufilt.eced and "denoise" in dir(gpufilt) and not hasattr(gpufilt, "nothing")
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

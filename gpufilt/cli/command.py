@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
+import gpufilt._public  # noqa: F401 (registers the filters)
 from gpufilt.batch import Target, Task
 from gpufilt.batch.pictures import keeps_kind
 from gpufilt.batch.task import Mask, Stack

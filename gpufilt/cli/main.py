@@ -16,7 +16,7 @@ from typing import Any
 
 import gpufilt
 import gpufilt.cli
-from gpufilt.cli.console import USER_ERRORS, message, printable
+from gpufilt.cli.overview import OVERVIEW
 
 
 class _Parser(argparse.ArgumentParser):
@@ -26,6 +26,8 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(**{"allow_abbrev": False, **options})
 
     def error(self, message: str) -> Any:
+        from gpufilt.cli.console import printable
+
         self.exit(2, f"{self.prog}: error: {printable(message)}\nSee `{self.prog} --help`.\n")
 
 
@@ -35,13 +37,8 @@ class _Terminated(KeyboardInterrupt):
 
 def make_parser() -> argparse.ArgumentParser:
     """The parser with every command."""
-    parser = _Parser(
-        prog="gpufilt",
-        description="Structure-oriented filtering of 2-D and 3-D seismic data.",
-        epilog="Start with `gpufilt denoise survey.sgy clean.sgy --qc qc.png`. Each command has a --help of its own.",
-    )
-    parser.add_argument("--version", action="version", version=f"gpufilt {gpufilt.__version__}")
-    subparsers = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND")
+    parser = _Parser(prog="gpufilt")
+    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     names = sorted((module.name for module in pkgutil.iter_modules(gpufilt.cli.__path__)), key="filters".__ne__)
     for module in [importlib.import_module(f"gpufilt.cli.{name}") for name in names]:
         if hasattr(module, "add_commands"):
@@ -51,13 +48,22 @@ def make_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, or 1 after an error, 2 for bad usage, and 128 plus the number of a signal."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    if not words:
+        print(OVERVIEW, file=sys.stderr)
+        return 2
+    if words[0] in ("-h", "--help", "--version"):  # answered before NumPy and the filters are loaded
+        print(f"gpufilt {gpufilt.__version__}" if words[0] == "--version" else OVERVIEW)
+        raise SystemExit(0)
+    return _run(words)
+
+
+def _run(words: list[str]) -> int:
+    from gpufilt.cli.console import USER_ERRORS, message, printable
+
     try:
         with _as_a_program():
-            parser = make_parser()
-            args = parser.parse_args(argv)
-            if args.command is None:
-                parser.print_help(sys.stderr)
-                return 2
+            args = make_parser().parse_args(words)
             code = args.run(args)
             sys.stdout.flush()
             return int(code or 0)
@@ -77,6 +83,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 @contextmanager
 def _as_a_program() -> Iterator[None]:
     """Warnings are one plain line, and SIGTERM stops a run as cleanly as Ctrl-C."""
+    from gpufilt.cli.console import printable
 
     def terminate(*_: object) -> None:
         raise _Terminated

@@ -1,0 +1,83 @@
+"""The public names. Importing this also registers every filter in `gpufilt.engine.METHODS`."""
+
+import gpufilt.plot as plot  # not `from gpufilt`, which would ask for the names that are being loaded here
+import gpufilt.synthetic as synthetic
+from gpufilt.attributes import (
+    balance_spectrum,
+    coherence,
+    dip_filter,
+    kuwahara,
+    principal_component_filter,
+    total_energy,
+    window_statistics,
+)
+from gpufilt.backends import BackendError, BackendWarning
+from gpufilt.denoising import denoise
+from gpufilt.diffusion import ced, eced, eed, implicit_smoothing, linear_diffusion, multiscale_diffusion, perona_malik
+from gpufilt.engine import Estimate, estimate
+from gpufilt.faults import Faults, detect_faults, enhance_faults, fault_sticks, label_faults, skeletonize
+from gpufilt.horizons import between_horizons, fault_connectivity, horizon_slice
+from gpufilt.interpolation import interpolate
+from gpufilt.io import Volume, read, write
+from gpufilt.io.horizons import read_horizon
+from gpufilt.io.sticks import write_sticks
+from gpufilt.prediction import (
+    convert_slopes,
+    local_similarity,
+    orthogonalize,
+    plane_wave_filter,
+    similarity_stack,
+    slopes,
+    smooth_divide,
+    triangle_smooth,
+)
+from gpufilt.structure import eigensystem, structure_tensor
+
+__all__ = [
+    "BackendError",
+    "BackendWarning",
+    "Estimate",
+    "Faults",
+    "Volume",
+    "balance_spectrum",
+    "between_horizons",
+    "ced",
+    "coherence",
+    "convert_slopes",
+    "denoise",
+    "detect_faults",
+    "dip_filter",
+    "eced",
+    "eed",
+    "eigensystem",
+    "enhance_faults",
+    "estimate",
+    "fault_connectivity",
+    "fault_sticks",
+    "horizon_slice",
+    "implicit_smoothing",
+    "interpolate",
+    "kuwahara",
+    "label_faults",
+    "linear_diffusion",
+    "local_similarity",
+    "multiscale_diffusion",
+    "orthogonalize",
+    "perona_malik",
+    "plane_wave_filter",
+    "plot",
+    "principal_component_filter",
+    "read",
+    "read_horizon",
+    "similarity_stack",
+    "skeletonize",
+    "slopes",
+    "smooth_divide",
+    "structure_tensor",
+    "synthetic",
+    "total_energy",
+    "triangle_smooth",
+    "window_statistics",
+    "write",
+    "write_sticks",
+]

@@ -1,0 +1,55 @@
+"""The text of `gpufilt --help`. A test checks that it names every command."""
+
+OVERVIEW = """\
+usage: gpufilt COMMAND IN OUT [options]
+
+Structure-oriented filtering of 2-D and 3-D seismic data. Start with
+
+    gpufilt denoise survey.sgy clean.sgy --qc qc.png
+
+Each command has a --help of its own. --version prints the version.
+
+removing noise:
+  denoise                     random noise and spikes, with nothing to tune
+  eced                        diffusion along the layers
+  eed                         diffusion along edges
+  ced                         diffusion along lines or layers
+  implicit-smoothing          along a guide's layers, up to given faults
+  plane-wave-filter           combine predictions from neighbouring traces
+  principal-component-filter  keep the waveform that traces share
+  perona-malik                diffusion that spares large differences
+  multiscale-diffusion        the same in each wavelet sub-band
+  linear-diffusion            a Gaussian
+  triangle-smooth             a triangle along each axis
+  orthogonalize               return signal that a filter left in the noise
+
+filling and combining:
+  interpolate                 fill missing traces, or make the grid finer
+  stack                       stack gathers, weighted by local similarity
+  balance-spectrum            flatten the spectrum at every time
+  smooth-divide               a smooth ratio of two volumes
+
+attributes:
+  slopes                      the slopes of the layers
+  coherence                   how alike traces are along the dip
+  total-energy                the energy in the window of coherence
+  local-similarity            how alike two volumes are
+  dip-filter                  smooth or sharpen an attribute along the dip
+  kuwahara                    smooth within facies, and sharpen their edges
+  window-statistics           mean, deviation and percentiles along the dip
+
+faults and horizons:
+  faults                      from amplitudes to thin faults, dip and azimuth
+  enhance-faults              join and sharpen the faults in a coherence volume
+  skeletonize                 thin faults to their crests
+  label-faults                number the fault surfaces, and export sticks
+  fault-connectivity          keep the faults that join two horizons
+  horizon-slice               the values of a volume along a horizon
+  corender                    draw faults over amplitude, or dip and azimuth
+
+files and this machine:
+  info                        a file's format, geometry and origin
+  convert                     copy a file, or a part of it, to any format
+  batch                       run a filter on many files
+  demo                        denoise a synthetic survey and save a picture
+  doctor                      check the installation and the kernels"""
