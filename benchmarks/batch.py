@@ -1,6 +1,6 @@
 """Whole surveys: tiles against the whole, memory and speed from file to file, and runs that are cut short.
 
-The large part needs 9 GB of temporary disk space; `--skip growth` leaves it out.
+The large part needs 9 GB of temporary disk space and 6 GB of memory; `--skip growth` leaves it out.
 """
 
 from __future__ import annotations
@@ -127,8 +127,8 @@ def offsets(report: Report, folder: Path) -> None:
 
 def large_survey(report: Report, folder: Path) -> None:
     model = volume(256)
-    in_memory = model.size / timed(gf.eced, model).seconds
-    report.figure("ECED in memory, 256^3", in_memory / 1e6, "Mvoxel/s")
+    in_memory = math.prod(TENTH) / timed(gf.eced, _mirrored(model, tuple(slice(0, n) for n in TENTH))).seconds
+    report.figure("ECED in memory, on the smaller survey", in_memory / 1e6, "Mvoxel/s")
     used = {}
     for shape in (TENTH, LARGE):
         source, out = folder / "large.sgy", folder / "large_out.sgy"
@@ -140,7 +140,7 @@ def large_survey(report: Report, folder: Path) -> None:
         label = f"{source.stat().st_size / 1e9:.2f} GB of SEG-Y, --memory 1G"
         used[shape] = _command("eced", source, out, "--memory", "1G", "--save-estimate", folder / "large.json")
         report.figure(f"{label}, peak memory", used[shape].peak / 2**30, "GiB", at_most=1.1)
-        share, note = math.prod(shape) / used[shape].cpu / in_memory, f"{used[shape].cpu:.0f} s, all threads together"
+        share, note = math.prod(shape) / used[shape].cpu / in_memory, f"{used[shape].cpu:.0f} s on all threads"
         report.figure(f"{label}, speed / in memory", share, "x", at_least=0.6, note=note)
         corner = tuple(slice(n - 100, n) for n in shape)
         expected = gf.eced(_mirrored(model, corner), estimate=folder / "large.json")[40:, 40:, 40:]

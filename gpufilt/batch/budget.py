@@ -15,6 +15,7 @@ from gpufilt.engine.memory import format_size
 from gpufilt.engine.pipeline import bytes_per_sample
 
 _MB = 1 << 20
+_ALLOWANCE = 96 * _MB  # for Python and its libraries
 _PER_TRACE = 16  # bytes, for the tables that place traces in the input and in an output
 _LARGEST = 1 << 27  # samples in a tile when nobody has asked for a size: a kill loses one tile's work
 
@@ -36,7 +37,7 @@ class Budget(NamedTuple):
         # What the process holds varies a little from run to run. A fixed allowance, where it is enough, makes the same
         # command cut the same tiles.
         held = memory.resident() + 16 * _MB + (0 if device is None else 2 * transfer.STAGE)
-        allowance = min(128 * _MB, 2 * bound // 5) + _PER_TRACE * traces
+        allowance = min(_ALLOWANCE, 2 * bound // 5) + _PER_TRACE * traces
         return cls(bound - max(allowance, -(-held // (8 * _MB)) * 8 * _MB), device, bound)
 
     def samples(self, job: Job, needs: Needs) -> int:
@@ -80,7 +81,7 @@ class Budget(NamedTuple):
     def _remedy(self, needed: float) -> str:
         if self.bound is None or needed <= self.host:
             return "; free some memory, or take a part with --inlines"
-        enough = needed + max(self.bound - self.host, min(128 * _MB, needed)) + 16 * _MB
+        enough = needed + max(self.bound - self.host, min(_ALLOWANCE, needed)) + 16 * _MB
         return f"; --memory bounds the whole process, so give it {format_size(enough)} or more"
 
 

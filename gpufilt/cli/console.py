@@ -28,9 +28,11 @@ def printable(text: str) -> str:
 
 
 def duration(seconds: float) -> str:
-    """Such as "4.2 s" or "1:02:03"."""
+    """Such as "4.2 s" or "1 h 2 min"."""
     minutes, rest = divmod(round(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes else f"{seconds:.1f} s"
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60} min"
+    return f"{minutes} min {rest} s" if minutes else f"{seconds:.1f} s"
 
 
 class Console:

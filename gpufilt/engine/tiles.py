@@ -16,6 +16,8 @@ Edges: TypeAlias = Sequence[Sequence[int]]  # for each axis, where its tiles sta
 
 # What a cut costs besides its halos, in samples. Cut traces are read and written in pieces, and fill vectors badly.
 _LATERAL_CUT, _TIME_CUT = 1, 32
+# Cut traces of _LONG samples or more get whole cache lines, which makes the CPU's kernels up to a tenth faster.
+_LINE, _LONG = 16, 128
 
 
 class Tile(NamedTuple):
@@ -52,9 +54,19 @@ def tile_of(core: Box, shape: Sequence[int], needs: Needs) -> Tile:
 
 
 def tiles_of(edges: Edges, shape: Sequence[int], needs: Needs) -> list[Tile]:
-    """All tiles of a grid, in the order of the array."""
+    """All tiles of a grid, in the order of the array. None reaches beyond the halo of the grid as a whole."""
     spans = ([slice(*ends) for ends in itertools.pairwise(axis)] for axis in edges)
-    return [tile_of(core, shape, needs) for core in itertools.product(*spans)]
+    bounds = tile_of(tuple(slice(axis[0], axis[-1]) for axis in edges), shape, needs).padded[-1]
+    found = (tile_of(core, shape, needs) for core in itertools.product(*spans))
+    return [Tile(core, (*padded[:-1], _in_lines(padded[-1], bounds, needs.align))) for core, padded in found]
+
+
+def _in_lines(times: slice, bounds: slice, align: int) -> slice:
+    length = times.stop - times.start
+    more = -length % _LINE if length >= _LONG else 0
+    if times.stop + more <= bounds.stop:
+        return slice(times.start, times.stop + more)
+    return slice(times.start - more, times.stop) if align == 1 and times.start - more >= bounds.start else times
 
 
 def whole_axes(needs: Needs) -> list[bool]:
@@ -83,7 +95,7 @@ def plan(shape: Sequence[int], needs: Needs, limit: int, box: Box | None = None)
     box = box or tuple(slice(0, n) for n in shape)
     padded = tile_of(box, shape, needs).padded
     choices = [
-        _choices(core, outer, halo, needs.align, whole, _TIME_CUT if axis == len(shape) - 1 else _LATERAL_CUT)
+        _choices(core, outer, halo, needs.align, whole, axis == len(shape) - 1)
         for axis, (core, outer, halo, whole) in enumerate(zip(box, padded, needs.halo, whole_axes(needs), strict=True))
     ]
     # Each choice on the lateral axes leaves one best choice in time: the fewest cuts that fit.
@@ -113,12 +125,14 @@ class _Choices(NamedTuple):
         return [self.core.start, *cuts, self.core.stop]
 
 
-def _choices(core: slice, padded: slice, halo: int, align: int, whole: bool, penalty: int) -> _Choices:
+def _choices(core: slice, padded: slice, halo: int, align: int, whole: bool, is_time: bool) -> _Choices:
     # A tile at the volume's edge has no halo there, and a larger core instead.
     first, last = max(core.start, padded.start + halo), min(core.stop, padded.stop - halo)
     length, shared = padded.stop - padded.start, 2 * halo + align - 1
     most = 1 if whole else max(last - first, 1)
     counts = np.unique(np.geomspace(1, most, 256).round().astype(np.int64))
-    widths = np.where(counts == 1, length, np.minimum(-(-(last - first) // counts) + shared, length))
-    costs = length + (counts - 1.0) * (shared + penalty)
+    widths = -(-(last - first) // counts) + shared
+    widths += -widths % _LINE * (is_time & (widths >= _LONG))
+    widths = np.where(counts == 1, length, np.minimum(widths, length))
+    costs = length + (counts - 1.0) * (shared + (_TIME_CUT if is_time else _LATERAL_CUT))
     return _Choices(core, first, last, counts, widths.astype(np.float64), costs)

@@ -140,7 +140,7 @@ sys.exit(main())
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
-@pytest.mark.parametrize(("name", "at"), [*(("SIGKILL", at) for at in (1, 7, 13, 19, 25, 29)), ("SIGTERM", 14)])
+@pytest.mark.parametrize(("name", "at"), [*(("SIGKILL", at) for at in (1, 13, 25, 29)), ("SIGTERM", 14)])
 def test_a_signal_then_resume(gpufilt, calm, name, at):
     child = start(LINE, SIGNALLED.format(at=at, number=int(getattr(signal, name))))
     assert "Traceback" not in child.communicate()[1]

@@ -26,20 +26,21 @@ def section():
 @pytest.mark.parametrize("seed", range(60))
 def test_a_plan_covers_its_box_once_within_the_limit(seed):
     rng = np.random.default_rng(seed)
-    shape = tuple(rng.integers(1, 60, rng.integers(2, 4)).tolist())
+    shape = (*rng.integers(1, 20, rng.integers(1, 3)).tolist(), int(rng.integers(1, 600)))
     halo, align = tuple(rng.integers(0, 9, len(shape)).tolist()), int(rng.choice([1, 1, 4]))
     needs = Needs(halo, align=align, whole_traces=seed % 5 == 0)
     box = tuple(
         slice(*sorted(rng.choice(n + 1, 2, replace=False).tolist())) if seed % 2 else slice(0, n) for n in shape
     )
-    limit = int(tiles.smallest(shape, needs) * rng.choice([1, 2, 9]))
-    covered = np.zeros(shape, int)
+    limit = int(tiles.smallest(shape, needs) * rng.choice([1, 3, 20, 60]))
+    covered, reached = np.zeros(shape, int), tiles.tile_of(box, shape, needs).padded[-1]
     for core, padded in tiles.tiles_of(tiles.plan(shape, needs, limit, box), shape, needs):
         covered[core] += 1
         assert tiles.size(core) > 0 and tiles.size(padded) <= limit
         for inner, outer, n, reach in zip(core, padded, shape, halo, strict=True):
             assert outer.start <= max(inner.start - reach, 0) and outer.stop >= min(inner.stop + reach, n)
             assert outer.start % align == 0
+        assert reached.start <= padded[-1].start and padded[-1].stop <= reached.stop
         assert not needs.whole_traces or padded[-1] == slice(0, shape[-1])
     assert (covered[box] == 1).all() and covered.sum() == tiles.size(box)
 
@@ -90,8 +91,9 @@ def boxes(monkeypatch):
     return seen
 
 
-@pytest.mark.parametrize(("filter", "room"), [(gf.eced, "400K"), (gf.denoise, "1500K")])
+@pytest.mark.parametrize(("filter", "room"), [(gf.eced, "400K"), (gf.denoise, "1M")])
 def test_data_that_does_not_fit_is_tiled(section, filter, room, boxes, monkeypatch):
+    section = np.concatenate([section, section[::-1], section])
     whole, progress = filter(section), []
     monkeypatch.setenv("GPUFILT_MEMORY", room)
     assert snr(whole, filter(section, progress=progress.append)) > 60
