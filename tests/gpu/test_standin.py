@@ -52,6 +52,16 @@ def test_arrays_behave_as_cupys(cuda):
     np.testing.assert_allclose(cupy.asnumpy(back[0]), [0, 0, 8, 2, 2], atol=1e-5)
 
 
+def test_a_spectrum_that_cufft_would_misread_is_refused(cuda):
+    import cupy
+    from cupyx.scipy import fft
+
+    if cuda.real:
+        pytest.skip("a real device does not object")
+    with pytest.raises(ValueError, match="Hermitian"):
+        fft.irfft(1j * fft.rfft(cupy.asarray(HOST)))
+
+
 def test_copies_and_synchronisations_are_counted(cuda):
     import cupy
     import cupyx

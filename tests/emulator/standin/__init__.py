@@ -101,6 +101,22 @@ WRITTEN_OUT = {
 }
 
 
+def _only_hermitian(inverse):
+    """cuFFT's result is undefined for a spectrum that no real array has, where NumPy's drops the part at fault."""
+
+    def checked(spectrum, *args, overwrite_x=False, **kwargs):
+        result = inverse(spectrum, *args, **kwargs)
+        forward = getattr(sys.modules[inverse.__module__], inverse.__name__[1:])
+        again = forward(result, *args, **kwargs)
+        if again.shape == spectrum.shape and np.linalg.norm(again - spectrum) > 1e-4 * np.linalg.norm(spectrum):
+            raise ValueError(f"{inverse.__name__}: cuFFT needs a Hermitian spectrum")
+        if overwrite_x:
+            spectrum[...] = np.nan
+        return result
+
+    return checked
+
+
 def _borrow(module, name):
     """CuPy's `module.name`, from NumPy or SciPy."""
     full = f"{module}.{name}"
@@ -111,6 +127,8 @@ def _borrow(module, name):
         return ufunc(value)
     if isinstance(value, type) or not callable(value):
         return value
+    if name in ("irfft", "irfft2", "irfftn"):
+        value = _only_hermitian(value)
     if name in _HOST_FUNCTIONS:
         return lambda *args, **kwargs: value(*(getattr(a, "_host", a) for a in args), **kwargs)
     return lambda *args, **kwargs: call(full, value, args, kwargs)
