@@ -8,6 +8,7 @@ import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+import gpufilt._public  # noqa: F401 (registers the filters)
 from gpufilt import synthetic
 from gpufilt.backends import BACKEND_NAMES, Backend, BackendError
 from gpufilt.engine import all_examples
@@ -65,10 +66,11 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _section(title: str, rows: Iterable[tuple[str, str]]) -> None:
+    wrapper = textwrap.TextWrapper(104, break_long_words=False, break_on_hyphens=False)
     if title:
         print(title, flush=True)
     for subject, finding in rows:
-        lines = [part for line in finding.splitlines() for part in textwrap.wrap(line, 104, break_long_words=False)]
+        lines = [part for line in finding.splitlines() for part in wrapper.wrap(line)]
         print(f"  {subject:<10}" + ("\n" + " " * 12).join(lines), flush=True)
 
 
@@ -112,7 +114,7 @@ def _benchmark(backend: Backend, size: int) -> None:
     for method in speed.plain_filters():
         try:
             seconds = speed.time_filter(backend, method, data, kernels)
-            print(f"  {method.name:<32}{seconds:>10.3f}{data.size / seconds / 1e6:>10.1f}", flush=True)
+            print(f"  {method.name:<32}{seconds:>10.3f}{data.size / seconds / 1e6:>10.2f}", flush=True)
         except MemoryError:
             print(f"  {method.name:<32}out of memory; try a smaller --size", flush=True)
     print(f"\n  {'kernel':<32}{'runs':>10}{'seconds':>10}{'GB/s':>10}{'of copy':>10}")

@@ -55,6 +55,8 @@ def plain_filters() -> Iterator[Method]:
 
 def time_filter(backend: Backend, method: Method, data: NDArray[Any], kernels: dict[str, Usage]) -> float:
     """Seconds from an array on the host to results on the host. The filter's kernels are added to `kernels`."""
+    if not method.inputs[0].mutes:  # it takes an attribute, such as coherence, and those lie between 0 and 1
+        data = abs(data) / abs(data).max()
 
     def record(call: Run) -> None:
         seconds = seconds_on_device(backend, call.start)

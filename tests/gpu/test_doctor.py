@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pytest
 
-from gpufilt.backends import choice
+from gpufilt.backends import choice, get_backend
 from gpufilt.backends import cuda as cuda_backend
 from gpufilt.cli import doctor
 from gpufilt.cli.main import main
 from gpufilt.doctor import speed
 from gpufilt.doctor.agreement import decibels
-from gpufilt.engine import METHODS, all_examples
+from gpufilt.engine import METHODS, all_examples, example_data
 
 
 @pytest.fixture
@@ -58,6 +58,13 @@ def test_it_checks_and_times_a_device(examine, cuda):
     assert status == 0
     for expected in ("compute capability", "chosen cuda", "a copy within memory", "% ", "separable 9 "):
         assert expected in report
+
+
+def test_every_plain_filter_can_be_timed():
+    kernels = {}
+    for method in speed.plain_filters():
+        assert speed.time_filter(get_backend("cpu"), method, example_data(3)[:4, :5], kernels) > 0
+    assert {"separable", "diffusion_step"} < kernels.keys()
 
 
 def test_a_wrong_formula_is_traced_to_its_kernel(examine, plant):
