@@ -36,14 +36,28 @@ struct Covariance {
     Column columns[KEEPS_COLUMNS ? TRACES : 1];
     real scale[TRACES];  // the root of a trace's weight
     real lower[STORED ? TRACES * (TRACES + 1) / 2 : 1];
-    real energy = 0.0f, semblance = 0.0f;
+    real energy, semblance;
+    bool plain;  // nothing is missing, outside or weighted, so the CPU reads without checks, twice as fast
 
-    GF_INLINE Covariance(const Window& window, const float* data, int channels) : window(window), data(data), channels(channels) {
-        real count = 0.0f;
+    GF_INLINE Covariance(const Window& window, const float* data, int channels)
+        : window(window), data(data), channels(channels), plain(KEEPS_COLUMNS && !window.weights) {
+        if constexpr (KEEPS_COLUMNS) {
+            const int last_row = (2 * window.reach / ROWS + 1) * ROWS - 1 - window.reach;
+            GF_READ_TRACE(j) window.aim(columns[j], j), plain &= columns[j].is_plain(last_row + 2);
+        }
+        while (true) {  // a missing sample shows in the sums, and the window is then read again with checks
+            add_up();
+            if (!plain || !any(is_nan(semblance))) break;
+            plain = false;
+        }
+    }
+
+    GF_INLINE void add_up() {
+        real count = energy = semblance = 0.0f;
         GF_READ_TRACE(j) {
-            real level;
-            window.aim(columns[j * KEEPS_COLUMNS], j);
-            columns[j * KEEPS_COLUMNS].template linear<1>(data, 0, &level);
+            real level = 0.0f;
+            if constexpr (!KEEPS_COLUMNS) window.column(j).template linear<1>(data, 0, &level);
+            else if (!plain) columns[j].template linear<1>(data, 0, &level);
             scale[j] = select(is_nan(level), real(0.0f), window.weights ? sqrt(window.trace_weight(j)) : real(1.0f));
             count += square(scale[j]);
         }
@@ -72,7 +86,7 @@ struct Covariance {
         if constexpr (STORED) {
             GF_EACH_TRACE(j) energy += lower[place(j, j)];
         }
-        semblance = ratio_or_zero(semblance, count * energy);
+        semblance /= max(count * energy, real(NO_ENERGY));
     }
 
     static GF_INLINE int place(int a, int b) { return a >= b ? a * (a + 1) / 2 + b : b * (b + 1) / 2 + a; }
@@ -90,28 +104,41 @@ struct Covariance {
             GF_LOOP for (int row = -window.reach; row <= window.reach; row += ROWS) {
                 Window window = this->window;
                 window.forget();
-                real rows[TRACES][ROWS], stack[ROWS], weight[ROWS], all_rows = 0.0f;
+                real rows[TRACES][ROWS], stack[ROWS], weight[ROWS];
                 GF_UNROLL for (int t = 0; t < ROWS; ++t) stack[t] = 0.0f;
-                GF_READ_TRACE(j) {
-                    real values[ROWS];
-                    const float* field = window.at.component(data, channel);
-                    if constexpr (KEEPS_COLUMNS) columns[j].template cubic<ROWS>(field, row, values);
-                    else window.column(j).template cubic<ROWS>(field, row, values);
-                    GF_UNROLL for (int t = 0; t < ROWS; ++t) {
-                        rows[j][t] = select(scale[j] > 0.0f, scale[j] * values[t], real(0.0f));
-                        stack[t] += scale[j] * rows[j][t];
-                    }
-                }
-                GF_UNROLL for (int t = 0; t < ROWS; ++t) weight[t] = window.row_weight(row + t), all_rows += stack[t];
-                if (any(is_nan(all_rows))) {
+                const float* field = window.at.component(data, channel);
+                GF_UNROLL for (int t = 0; t < ROWS; ++t) weight[t] = window.row_weight(row + t);
+                if (KEEPS_COLUMNS && plain) {
                     GF_READ_TRACE(j) {
-                        GF_UNROLL for (int t = 0; t < ROWS; ++t) rows[j][t] = select(is_nan(stack[t]), real(0.0f), rows[j][t]);
+                        columns[j * KEEPS_COLUMNS].template cubic<ROWS, false>(field, row, rows[j]);
+                        GF_UNROLL for (int t = 0; t < ROWS; ++t) stack[t] += rows[j][t];
                     }
-                    GF_UNROLL for (int t = 0; t < ROWS; ++t) stack[t] = select(is_nan(stack[t]), real(0.0f), stack[t]);
+                } else {
+                    read_with_checks(window, field, row, rows, stack);
                 }
                 visit(rows, stack, weight);
             }
         }
+    }
+
+    GF_INLINE void read_with_checks(const Window& window, const float* field, int row, real (&rows)[TRACES][ROWS],
+                                    real (&stack)[ROWS]) const {
+        GF_READ_TRACE(j) {
+            real values[ROWS];
+            if constexpr (KEEPS_COLUMNS) columns[j].template cubic<ROWS>(field, row, values);
+            else window.column(j).template cubic<ROWS>(field, row, values);
+            GF_UNROLL for (int t = 0; t < ROWS; ++t) {
+                rows[j][t] = select(scale[j] > 0.0f, scale[j] * values[t], real(0.0f));
+                stack[t] += scale[j] * rows[j][t];
+            }
+        }
+        real all_rows = 0.0f;
+        GF_UNROLL for (int t = 0; t < ROWS; ++t) all_rows += stack[t];
+        if (!any(is_nan(all_rows))) return;
+        GF_READ_TRACE(j) {
+            GF_UNROLL for (int t = 0; t < ROWS; ++t) rows[j][t] = select(is_nan(stack[t]), real(0.0f), rows[j][t]);
+        }
+        GF_UNROLL for (int t = 0; t < ROWS; ++t) stack[t] = select(is_nan(stack[t]), real(0.0f), stack[t]);
     }
 
     // sum += factor C x

@@ -63,13 +63,23 @@ struct Column {
 #endif
     }
 
+    // Whether the CPU may read the rows from -reach to reach with CHECKED = false.
+    GF_INLINE bool is_plain(int reach) const {
+#ifdef GF_VECTORS
+        return inside && close && start + base - reach >= 0 && start + base + reach + 1 + 2 * LANES <= size
+               && !any(((first - reach) | (length - 1 - reach - first)) < 0);
+#else
+        return false;
+#endif
+    }
+
     // values[t] = the sample at or before row `row + t`.
-    template <int COUNT>
+    template <bool CHECKED = true, int COUNT>
     GF_INLINE void samples(const float* field, int row, real (&values)[COUNT]) const {
         const int end = inside ? length : 0;
 #ifdef GF_VECTORS
         const offset from = start + base + row;  // the loads may reach into the next trace, which is masked below
-        if (GF_LIKELY(close && from >= 0 && from + COUNT + 2 * LANES <= size)) {
+        if (!CHECKED || GF_LIKELY(close && from >= 0 && from + COUNT + 2 * LANES <= size)) {
             GF_UNROLL for (int t = 0; t < COUNT; ++t) {
                 const float* group = field + from + t / GROUP * GROUP;
                 values[t] = permute(read(group), read(group + LANES), first - base + t % GROUP);
@@ -80,7 +90,7 @@ struct Column {
             GF_UNROLL for (int t = 0; t < COUNT; ++t) values[t] = gathered[t];
         }
         const integer top = first + row;
-        if (!any((top | (end - COUNT - top)) < 0)) return;
+        if (!CHECKED || !any((top | (end - COUNT - top)) < 0)) return;
         GF_UNROLL for (int t = 0; t < COUNT; ++t)
             values[t] = select(top >= -t && end - top > t, values[t], real(not_a_number()));
 #else
@@ -99,18 +109,18 @@ struct Column {
         GF_UNROLL for (int t = 0; t < COUNT; ++t) values[t] = between(v[t], v[t + 1], fraction);
     }
 
-    // The same through Lagrange's cubic, for waveforms. Linear where a missing sample is near.
-    template <int COUNT>
+    // The same through Lagrange's cubic, for waveforms. If CHECKED, linear where a missing sample is near.
+    template <int COUNT, bool CHECKED = true>
     GF_INLINE void cubic(const float* field, int row, real* values) const {
         real v[COUNT + 3], sum = 0.0f;
-        samples(field, row - 1, v);
+        samples<CHECKED>(field, row - 1, v);
         const real f = fraction, outer = f * (f - 1.0f) * (1.0f / 6), inner = (f + 1.0f) * (f - 2.0f) * 0.5f;
         const real w0 = outer * (2.0f - f), w1 = inner * (f - 1.0f), w2 = -inner * f, w3 = outer * (f + 1.0f);
         GF_UNROLL for (int t = 0; t < COUNT; ++t) {
             values[t] = w0 * v[t] + w1 * v[t + 1] + w2 * v[t + 2] + w3 * v[t + 3];
             sum += values[t];
         }
-        if (!any(is_nan(sum))) return;
+        if (!CHECKED || !any(is_nan(sum))) return;
         GF_UNROLL for (int t = 0; t < COUNT; ++t)
             values[t] = select(is_nan(values[t]), between(v[t + 1], v[t + 2], f), values[t]);
     }
