@@ -108,13 +108,13 @@ struct Covariance {
                 GF_UNROLL for (int t = 0; t < ROWS; ++t) stack[t] = 0.0f;
                 const float* field = window.at.component(data, channel);
                 GF_UNROLL for (int t = 0; t < ROWS; ++t) weight[t] = window.row_weight(row + t);
-                if (KEEPS_COLUMNS && plain) {
+                if (!KEEPS_COLUMNS || !plain) {
+                    read_with_checks(window, field, row, rows, stack);
+                } else if constexpr (KEEPS_COLUMNS) {
                     GF_READ_TRACE(j) {
-                        columns[j * KEEPS_COLUMNS].template cubic<ROWS, false>(field, row, rows[j]);
+                        columns[j].template cubic<ROWS, false>(field, row, rows[j]);
                         GF_UNROLL for (int t = 0; t < ROWS; ++t) stack[t] += rows[j][t];
                     }
-                } else {
-                    read_with_checks(window, field, row, rows, stack);
                 }
                 visit(rows, stack, weight);
             }

@@ -102,6 +102,7 @@ def kuwahara(
     periods: float = Windowed.periods,
     power_fraction: float = Windowed.power_fraction,
     velocity: float | None = None,
+    live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
     progress: Progress = None,
@@ -131,6 +132,8 @@ def kuwahara(
         In place of `size`, for fractional or physical sizes.
     window : {"square", "circle"}
         The outline on a time slice.
+    live : bool array, optional
+        Which traces or samples hold data, such as a volume's `live`. By default all but NaN.
     taper, physical, spacing, adaptive, periods, power_fraction, velocity, estimate, backend, progress
         As for `gpufilt.coherence`.
 

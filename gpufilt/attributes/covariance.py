@@ -6,16 +6,19 @@ Their data is (channels, *shape), such as a trace and its Hilbert transform; the
 from __future__ import annotations
 
 import dataclasses
+import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gpufilt.attributes.order import Values
 from gpufilt.attributes.reading import Windows, usable_slope, windows
-from gpufilt.backends import kernel
+from gpufilt.backends import Backend, BackendWarning, Kernel, kernel
 
 _NO_ENERGY = 1e-30  # of data scaled to about 1: below it, squares have lost their digits
 _CLEARLY_BETTER = 0.5  # the share of the centred window's incoherence that another must remove
+_MOST_TRACES = {"cpu": 65**2, "cuda": 21**2}  # whose vectors fit a thread's stack or local memory
 
 
 @kernel("coherence.cuh")
@@ -60,6 +63,32 @@ def principal_component(data: Values, *arguments: Any, traces: int, chunk: int) 
         predicted = vector[sites, own] * (vector * values).sum(axis=1) / np.sqrt(weights[choice, sites])
         result = np.where((rows**2).sum(axis=(1, 2)) > _NO_ENERGY, predicted, given)
         batch.at_sites(out)[:] = given + np.clip((best - doubted) / (trusted - doubted), 0, 1) * (result - given)
+
+
+def _run_any_size(kernel: Kernel, backend: Backend, shape: tuple[int, ...], *arguments: Any, **constants: int) -> None:
+    """The generic launcher, or for a window that is too wide for it, the reference on the host."""
+    traces, most = constants["traces"], _MOST_TRACES[backend.name]
+    if traces <= most:
+        backend.run_sites(kernel, shape, arguments, constants)
+        return
+    warnings.warn(
+        f"the window holds {traces} traces, and the {backend.name} backend takes {most}, so NumPy computes it, slowly;"
+        " radius counts traces unless physical is set",
+        BackendWarning,
+        stacklevel=2,
+    )
+    assert kernel.routine is not None
+    pairs = list(zip(kernel.routine.parameters, arguments, strict=True))
+    on_host = [backend.to_host(value) if p.pointer and value is not None else value for p, value in pairs]
+    kernel.reference(*on_host, **constants)
+    for (parameter, value), result in zip(pairs, on_host, strict=True):
+        if parameter.pointer and not parameter.const and value is not None:
+            value[...] = backend.asarray(result)
+
+
+for _kernel in (window_coherence, principal_component):
+    for _backend in _MOST_TRACES:
+        _kernel.on(_backend)(partial(_run_any_size, _kernel))
 
 
 def _rows(batch: Windows, data: Values) -> tuple[Values, Values, Values]:

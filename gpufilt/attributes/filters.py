@@ -179,6 +179,7 @@ def dip_filter(
     periods: float = Windowed.periods,
     power_fraction: float = Windowed.power_fraction,
     velocity: float | None = None,
+    live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
     progress: Progress = None,
@@ -220,6 +221,8 @@ def dip_filter(
         Samples from the window's centre to its top; 0 by default.
     window : {"circle", "square"}
         The outline on a time slice.
+    live : bool array, optional
+        Which traces or samples hold data, such as a volume's `live`. By default all but NaN.
     taper, physical, spacing, adaptive, periods, power_fraction, velocity, estimate, backend, progress
         As for `gpufilt.coherence`.
 

@@ -99,6 +99,7 @@ def window_statistics(
     periods: float = Windowed.periods,
     power_fraction: float = Windowed.power_fraction,
     velocity: float | None = None,
+    live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
     progress: Progress = None,
@@ -121,6 +122,8 @@ def window_statistics(
         The seismic data. It gives the slopes, and the spectrum that sizes an adaptive window.
     radius, half_height, window
         By default a cylinder of radius 2 and half-height 5: 13 traces by 11 samples.
+    live : bool array, optional
+        Which traces or samples hold data, such as a volume's `live`. By default all but NaN.
     taper, physical, spacing, adaptive, periods, power_fraction, velocity, estimate, backend, progress
         As for `gpufilt.coherence`.
 

@@ -27,6 +27,7 @@ from gpufilt.engine import (
     run,
     scales,
 )
+from gpufilt.engine.method import LIVE
 from gpufilt.structure.slopes import SLOPES, slopes_halo
 
 OUTLINES = ("circle", "square")
@@ -35,6 +36,7 @@ ATTRIBUTE_INPUTS = (
     Input("attribute", keep_nan=True),
     SLOPES,
     Input("amplitudes", "the seismic data, for the slopes and the adaptive window's spectrum", mutes=True),
+    LIVE,
 )
 _ADAPTIVE_TAPER = 0.2
 

@@ -35,6 +35,12 @@ class WindowCommand(SteeredCommand):
         return {"spacing": file_spacing(volume, "--velocity")} if given("velocity") or widens else {}
 
 
+class AttributeCommand(WindowCommand):
+    def sources(self, args: argparse.Namespace, volume: Volume) -> dict[str, Any]:
+        """Zero is a value in an attribute, so the traces that the file lacks must be named."""
+        return {**({} if volume.present.all() else {"live": volume.present}), **super().sources(args, volume)}
+
+
 class CoherenceCommand(WindowCommand):
     method = Coherence
 
@@ -47,15 +53,15 @@ class PrincipalComponentCommand(WindowCommand):
     method = PrincipalComponentFilter
 
 
-class DipFilterCommand(WindowCommand):
+class DipFilterCommand(AttributeCommand):
     method = DipFilter
 
 
-class KuwaharaCommand(WindowCommand):
+class KuwaharaCommand(AttributeCommand):
     method = Kuwahara
 
 
-class WindowStatisticsCommand(WindowCommand):
+class WindowStatisticsCommand(AttributeCommand):
     method = WindowStatistics
 
     @property

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import gpufilt as gf
+from gpufilt.attributes import covariance
 from gpufilt.attributes.spectrum import Spectrum
 from gpufilt.attributes.window import Window
 from gpufilt.engine import example_data
@@ -82,6 +83,14 @@ def test_a_window_larger_than_the_data_holds_all_of_it(backend):
     np.testing.assert_allclose(gf.dip_filter(data, **huge), np.median(data), atol=1e-6)
     np.testing.assert_allclose(gf.kuwahara(data, **huge), np.median(data), atol=1e-6)
     assert np.ptp(gf.coherence(data, **huge)) < 1e-4
+
+
+def test_a_window_too_wide_for_the_device_warns_and_works(cuda, monkeypatch):
+    monkeypatch.setitem(covariance._MOST_TRACES, "cuda", 8)
+    data, function = example_data(3), gf.principal_component_filter
+    with pytest.warns(gf.BackendWarning, match="9 traces"):
+        found = function(data, slopes=0.3, backend="cuda")
+    np.testing.assert_allclose(found, function(data, slopes=0.3, backend="numpy"), atol=1e-5)
 
 
 @pytest.mark.parametrize("function", ON_WAVEFORMS + ON_ATTRIBUTES)

@@ -62,6 +62,14 @@ def test_slopes_in_any_unit(gpufilt, cube, unit):
     assert snr(gf.dip_filter(cube, method="mean", slopes=slopes), data("out.sgy")) > 50
 
 
+def test_traces_that_the_file_lacks_are_no_zeros(gpufilt):
+    builders.survey(
+        Path("in.sgy"), np.full((6, 7, 9), 0.8, np.float32), pick=[n for n in range(42) if n not in (9, 10, 17)]
+    )
+    gpufilt("dip-filter in.sgy out.sgy --method mean")
+    np.testing.assert_array_equal(data("out.sgy"), data("in.sgy"))
+
+
 def test_companions_must_fit(gpufilt, cube):
     builders.survey(Path("other.sgy"), cube, first=(102, 300))
     assert "inline" in gpufilt("kuwahara in.sgy out.sgy --amplitudes other.sgy", code=1).err
