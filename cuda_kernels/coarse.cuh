@@ -54,10 +54,19 @@ GF_KERNEL void coarsen_along(const Site& at, const float* u, float* out, int len
     const float* trace = u + ((offset)at.i * at.nj + at.j) * length;
     const integer first = min(at.time(), integer(at.nk - 1)) * factor + tent.first(0);
     real sum = 0.0f;
+#if defined(GF_HOST) && !defined(GF_SCALAR)
+    // Smoothing every sample and then picking one for each cell costs the CPU less than gathering.
+    for (int k = first.v[0]; k <= first.v[LANES - 1]; k += LANES) {
+        real smooth = 0.0f;
+        for (int n = 0; n < tent.count(); ++n) smooth += tent.weight(n) * read_mirrored(trace, length, k + n);
+        sum = select(first >= k, permute(smooth, smooth, (first - k) & (LANES - 1)), sum);
+    }
+#else
     for (int n = 0; n < tent.count(); ++n) {
         const integer k = max(first + n, -1 - (first + n));
         sum += tent.weight(n) * gather(trace, min(k, 2 * length - 1 - k));
     }
+#endif
     at.store(out, sum / tent.total());
 }
 
