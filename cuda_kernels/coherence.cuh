@@ -169,7 +169,7 @@ struct Covariance {
     }
 };
 
-// Q' C Q / trace(C) in the Lanczos basis Q that grows from a start vector: a tridiagonal matrix with C's leading eigenvalue.
+// Q' C Q / trace(C) in Lanczos' basis Q: a tridiagonal matrix with C's leading eigenvalue.
 template <int TRACES>
 struct Tridiagonal {
     static constexpr int SIZE = TRACES <= 12 ? TRACES : TRACES <= 25 ? 12 : 16;
@@ -209,7 +209,9 @@ struct Tridiagonal {
                 largest = max(largest, along), residual *= ratio_or_zero(rest, largest);
                 open = rest > 1e-7f && residual > 3e-7f + 1e-5f * lead(largest) + tolerance * lead(first);
             }
-            shift_in(diagonal, along), shift_in(beside, select(open, rest, real(0.0f)));
+            rest = select(open, rest, real(0.0f));
+            if constexpr (LANES > 1) diagonal[step] = along, beside[step] = rest;
+            else shift_in(diagonal, along), shift_in(beside, rest);
         }
         beside[SIZE - 1] = 0.0f;
     }
@@ -223,7 +225,7 @@ struct Tridiagonal {
     // The least by which an eigenvalue exceeds all the others, given that they sum to 1.
     static GF_INLINE real lead(real eigenvalue) { return max(2.0f * eigenvalue - 1.0f, real(0.0f)); }
 
-    // Appends a value and drops the first, since registers cannot be indexed by a variable.
+    // Appends a value and drops the first, since a GPU's registers cannot be indexed by a variable.
     static GF_INLINE void shift_in(real (&values)[SIZE], real value) {
         GF_UNROLL for (int n = 1; n < SIZE; ++n) values[n - 1] = values[n];
         values[SIZE - 1] = value;
@@ -253,7 +255,7 @@ struct Tridiagonal {
             const real step = (float)SIZE * newton / ((1.0f + sqrt(max(spread, real(0.0f)))) * unit);
             moving = moving && p > 0.0f && slope > 0.0f;
             x = select(moving, x - step, x);
-            moving = moving && step > 1e-5f + 1e-2f * lead(first);  // the error that is left goes as the cube of the step
+            moving = moving && step > 1e-5f + 1e-2f * lead(first);  // the error left goes as the step's cube
         }
         return x;
     }
@@ -263,7 +265,8 @@ struct Tridiagonal {
         const real shift = largest_eigenvalue() + 1e-5f;
         real inverse[SIZE];  // of the pivots of shift - T, which is positive definite
         GF_UNROLL for (int n = 0; n < SIZE; ++n) {
-            const real pivot = shift - diagonal[n] - (n ? square(beside[n - (n > 0)]) * inverse[n - (n > 0)] : real(0.0f));
+            real pivot = shift - diagonal[n];
+            if (n > 0) pivot -= square(beside[n - 1]) * inverse[n - 1];
             inverse[n] = 1.0f / max(pivot, real(1e-7f)), y[n] = n ? 0.0f : 1.0f;
         }
         GF_LOOP for (int iteration = 0; iteration < 3; ++iteration) {
@@ -293,8 +296,8 @@ struct Tridiagonal {
     }
 };
 
-// `data` is (channels, *grid). Gives the energy ratio if EIGEN, else the semblance; and trace(C) unless `energy` is null.
-// A window with no energy, or a missing centre, has coherence 1.
+// `data` is (channels, *grid). Gives the energy ratio if EIGEN, else the semblance; and trace(C) unless `energy`
+// is null. A window with no energy, or a missing centre, has coherence 1.
 template <int TRACES, int CHUNK, bool EIGEN>
 GF_KERNEL void window_coherence(const Site& at, const float* data, const float* slopes_i, const float* slopes_j,
                                 const int* offsets, const float* weights, int traces, int reach,
@@ -323,19 +326,21 @@ GF_INLINE int largest_lane(integer value) {
 }
 
 // The first channel of `data` at the site, as the leading eigenvector of a window predicts it. The window is the most
-// coherent of the first `candidates` that hold the site's trace, if it is clearly better than the centred one. The result
-// fades into the input as its coherence falls from `trusted` to `doubted`.
+// coherent of the first `candidates` that hold the site's trace, if it is clearly better than the centred one.
+// The result fades into the input as its coherence falls from `trusted` to `doubted`.
 template <int TRACES, int CHUNK>
 GF_KERNEL void principal_component(const Site& at, const float* data, const float* slopes_i, const float* slopes_j,
                                    const int* offsets, const float* weights, int traces, int reach,
-                                   int channels, const float* coherence, int candidates, float doubted, float trusted, float* out) {
+                                   int channels, const float* coherence, int candidates,
+                                   float doubted, float trusted, float* out) {
     const Window centred(at, slopes_i, slopes_j, offsets, weights, traces, reach);
     const real own_coherence = at.load(coherence);
     real best = own_coherence + CLEARLY_BETTER * (1.0f - own_coherence);
     integer choice = 0;
     for (int trace = 1; trace < candidates; ++trace) {
         const real rival = centred.nearest(coherence, trace);
-        const mask better = rival > best + 1e-5f && centred.trace_weight(trace) >= 0.5f && !is_nan(centred.nearest(data, trace));
+        const mask better = rival > best + 1e-5f && centred.trace_weight(trace) >= 0.5f
+                            && !is_nan(centred.nearest(data, trace));
         best = select(better, rival, best), choice = select(better, integer(trace), choice);
     }
     best = select(choice == 0, own_coherence, best);
@@ -359,7 +364,8 @@ GF_KERNEL void principal_component(const Site& at, const float* data, const floa
             window.column(j).template cubic<1>(data, 0, &level);
             along += select(covariance.scale[j] > 0.0f, vector[j] * covariance.scale[j] * level, real(0.0f));
             length += square(vector[j]);
-            if (window.offsets[3 * j] == -window.centre_i && window.offsets[3 * j + 1] == -window.centre_j) own = vector[j];
+            const int* from_centre = window.offsets + 3 * j;
+            if (from_centre[0] == -window.centre_i && from_centre[1] == -window.centre_j) own = vector[j];
         }
         const real predicted = ratio_or_zero(own * along, length * sqrt(centred.trace_weight(chosen)));
         result = select(choice == chosen && covariance.energy > NO_ENERGY, predicted, result);

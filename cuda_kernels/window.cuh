@@ -171,7 +171,9 @@ struct Window {
     }
 
     // Line `line` of a table that has a value for each time.
-    GF_INLINE real profile(const float* table, int line) const { return read(table + (offset)line * at.nk + at.k, at.nk - at.k); }
+    GF_INLINE real profile(const float* table, int line) const {
+        return read(table + (offset)line * at.nk + at.k, at.nk - at.k);
+    }
     GF_INLINE real trace_weight(int trace) const { return weights ? profile(weights, trace) : real(1.0f); }
     GF_INLINE real row_weight(int row) const {
         return abs(row) > reach ? real(0.0f) : weights ? profile(weights, traces + abs(row)) : real(1.0f);

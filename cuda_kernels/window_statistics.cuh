@@ -114,7 +114,8 @@ GF_KERNEL void window_order(const Site& at, const float* data, const float* slop
         real values[SORTED * CHUNK];
         GF_TRACE_LOOP for (int trace = 0; trace < SORTED; ++trace)
             window.column(trace).template linear<CHUNK>(data, -(CHUNK / 2), values + trace * CHUNK);
-        store_statistics<STATISTIC>(at, Sorted<SORTED * CHUNK>(values), at.load(data), settings, outputs, out, mean, deviation);
+        const Sorted<SORTED * CHUNK> order(values);
+        store_statistics<STATISTIC>(at, order, at.load(data), settings, outputs, out, mean, deviation);
     } else {
         const WindowValues<CHUNK> values(window, data);
         const Searched<WindowValues<CHUNK>> order(values);
@@ -136,11 +137,15 @@ GF_KERNEL void kuwahara_choice(const Site& at, const float* score, const float* 
             const Column column = window.column(trace, 0.5f);
             column.samples(score, row, scores);
             column.samples(value, row, values);
-            const float lateral = offsets[3 * trace] * offsets[3 * trace] + offsets[3 * trace + 1] * offsets[3 * trace + 1];
-            real least = HUGE_REAL, its_value = 0.0f, its_distance = HUGE_REAL;  // apart, so that no trace waits for the last
+            const float di = offsets[3 * trace], dj = offsets[3 * trace + 1], lateral = di * di + dj * dj;
+            // Each trace finds its own best, so that it need not wait for the one before.
+            real least = HUGE_REAL, its_value = 0.0f, its_distance = HUGE_REAL;
             GF_UNROLL for (int t = 0; t < CHUNK; ++t) {
                 if (row + t > reach) break;
-                if (weights) scores[t] = select(window.trace_weight(trace) * window.row_weight(row + t) >= 0.5f, scores[t], real(not_a_number()));
+                if (weights) {
+                    const mask holds = window.trace_weight(trace) * window.row_weight(row + t) >= 0.5f;
+                    scores[t] = select(holds, scores[t], real(not_a_number()));
+                }
                 const real distance = lateral + (float)((row + t) * (row + t));
                 const mask better = scores[t] < least || (scores[t] == least && distance < its_distance);
                 least = select(better, scores[t], least);

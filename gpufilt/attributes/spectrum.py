@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpufilt.backends import Array, Backend
+from gpufilt.backends.threads import thread_count
 from gpufilt.engine import Samples
 
 Table = NDArray[np.float64]
@@ -118,15 +119,20 @@ def frequencies_of(count: int) -> Table:
 
 def filtered(backend: Backend, data: Array, responses: Sequence[Any] | Table) -> Iterator[tuple[slice, int, Array]]:
     """The traces through each of the `responses`: (which traces, which response, the result), in batches."""
+    from scipy import fft
+
     count = data.shape[-1]
     traces, length = data.reshape(-1, count), padded_length(count)
     table = backend.constant(responses, np.complex64)
     step = max(1, min(_BATCH // length, -(-len(traces) // 4)))  # in at least four, which bounds the memory
     for start in range(0, len(traces), step):
         part = slice(start, start + step)
-        transform = backend.fft.rfft(traces[part], length)
+        with fft.set_workers(thread_count()):
+            transform = backend.fft.rfft(traces[part], length)
         for n in range(len(table)):
-            yield part, n, backend.fft.irfft(transform * table[n], length)[:, :count]
+            with fft.set_workers(thread_count()):
+                result = backend.fft.irfft(transform * table[n], length)
+            yield part, n, result[:, :count]
 
 
 def at_every_time(numbers: dict[str, Any], name: str, count: int) -> Table:
