@@ -50,7 +50,8 @@ def print_row(label, launch, voxels):
     coalescing = min(traffic.wanted_by_warps / max(traffic.by_warps, 1), 1)
     print(
         f"| {label} | {registers} | {launch.shared_bytes:,} | {traffic.by_launch / voxels:.1f}"
-        f" | {traffic.by_blocks / voxels:.1f} | {ratio:.2f} | {coalescing:.0%} | {traffic.requested / voxels / 4:,.0f} |",
+        f" | {traffic.by_blocks / voxels:.1f} | {ratio:.2f} | {coalescing:.0%}"
+        f" | {traffic.requested / voxels / 4:,.0f} |",
         flush=True,
     )
     return ratio
