@@ -99,6 +99,7 @@ class Denoise(Method):
         """Denoise one block."""
         backend, survey = block.backend, _Survey.of(numbers)
         shares = self._shares(block)
+        _refuse_null_values(block)
         if self.strength < 1e-3 or survey.noise_level == 0:
             return block.data.copy()
         snr = survey.snr / min(self.strength, 1) ** 2
@@ -185,6 +186,18 @@ class _Survey(NamedTuple):
         except (KeyError, TypeError, ValueError):
             pass
         raise ValueError("the estimate's levels or spectra are missing or damaged; make a new one")
+
+
+def _refuse_null_values(block: Block) -> None:
+    """Beside a null value such as 1e30, the squares of the real samples are too small for float32."""
+    if block.unit < 1e9:
+        return
+    size = abs(block.data)
+    if bool(((size > 0) & (size < 1e-9)).any()) and not bool(((size >= 1e-9) & (size < 1e-3)).any()):
+        raise ValueError(
+            f"data holds values of size {float(size.max()) * block.unit:.3g}, far beyond all others;"
+            " if they mark missing samples, set them to NaN, or name them with --null"
+        )
 
 
 def _usable_links(backend: Backend, live: Array) -> Array:

@@ -255,6 +255,13 @@ def test_bad_options_are_named(options, message):
         gf.denoise(example_data(2), **options)
 
 
+def test_a_null_value_is_named():
+    data = example_data(2)
+    data[4, 10:20] = 1e30
+    with pytest.raises(ValueError, match=r"1e\+30.*NaN"):
+        gf.denoise(data)
+
+
 def test_an_estimate_that_does_not_fit_is_refused():
     data = example_data(2)
     estimate = gf.estimate(gf.denoise, data)
