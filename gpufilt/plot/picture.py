@@ -42,8 +42,8 @@ def qc(
     unit : of the last axis's coordinates, such as "ms", "s" or "m". With a unit of time, spectra are in Hz.
     at : the indices of a volume's inline, crossline and time slice; None leaves one out. By default they are central,
         and the time slice, which touches every trace, is drawn only for a NumPy array in memory.
-    leakage : a map of leaked signal from 0 to 1, shaped like the data and drawn as a fourth column, such as
-        ``gf.local_similarity(after, before - after)``
+    leakage : a map of leaked signal from 0 to 1, shaped like the data, for the fourth column; or False for none. By
+        default it is the local similarity of each slice's output and removed part.
     title : shown as it is
 
     Returns
@@ -51,9 +51,14 @@ def qc(
     A Matplotlib figure. A notebook shows it, and ``.savefig("qc.png")`` saves it.
     """
     pair = Pair(before, after, coordinates, labels, unit)
-    if leakage is not None and tuple(np.shape(leakage)) != pair.shape:
-        raise ValueError(f"leakage must have the data's shape {pair.shape}, not {np.shape(leakage)}")
-    return qc_sections([pair.cut(axis, index, leakage) for axis, index in _places(pair, at)], unit=unit, title=title)
+    given = None if isinstance(leakage, bool) else leakage
+    if given is not None and tuple(np.shape(given)) != pair.shape:
+        raise ValueError(f"leakage must have the data's shape {pair.shape}, not {np.shape(given)}")
+    sections = [pair.cut(axis, index, given) for axis, index in _places(pair, at)]
+    if leakage is None or leakage is True:
+        for section in sections:
+            section.leakage = _leaked_signal(section)
+    return qc_sections(sections, unit=unit, title=title)
 
 
 def qc_sections(sections: Sequence[Section], *, unit: str | None = None, title: str = "") -> Figure:
@@ -89,6 +94,17 @@ def qc_sections(sections: Sequence[Section], *, unit: str | None = None, title: 
         for panel in (text, *unused):
             panel.set_axis_off()
     return figure
+
+
+def _leaked_signal(section: Section) -> Any:
+    """The local similarity of output and removed part; None where there is nothing to compare."""
+    from gpufilt.prediction import local_similarity
+
+    live = section.live
+    if not live.any() or min(live.shape) < 2:
+        return None
+    output = np.where(live, section.after - section.before[live].mean(), 0)
+    return local_similarity(output, np.where(live, section.before - section.after, 0), live=live)
 
 
 def _places(pair: Pair, at: Sequence[int | None] | None) -> list[tuple[int | None, int]]:

@@ -47,7 +47,7 @@ def test_scale_and_missing_data_change_nothing(scale):
 def test_panels_share_a_scale_and_have_real_axes():
     wave = synthetic.plane_wave((20, 200), frequency=0.1)
     figure = plot.qc(wave, 0.75 * wave, coordinates=(100 + 2 * np.arange(20), 4.0 * np.arange(200)), unit="ms")
-    before, after, removed = images(figure)
+    before, after, removed, _ = images(figure)
     assert before.get_clim() == after.get_clim() == removed.get_clim()
     np.testing.assert_allclose(removed.get_array(), before.get_array() / 4, atol=1e-6)
     assert list(before.get_extent()) == [99, 139, 798, -2]
@@ -64,7 +64,7 @@ def test_a_large_volume_is_read_by_sections():
             assert isinstance(key[0], int) or isinstance(key[1], int)
             return np.broadcast_to(np.sin(np.arange(40)), self.shape)[key]
 
-    assert len(images(plot.qc(Survey(), Survey()))) == 6
+    assert len(images(plot.qc(Survey(), Survey()))) == 8
     assert plot.qc_numbers(Survey(), Survey()).removed == 0
 
 
@@ -80,6 +80,15 @@ def test_lazy_xarray_brings_its_axes_and_an_empty_middle_is_avoided():
 @pytest.mark.parametrize("data", [np.zeros((4, 5)), np.full((2, 2, 2), np.nan), CUBE[:1], CUBE[:1, :1], CUBE[..., :1]])
 def test_empty_and_thin_data_draw(data):
     assert plot.qc(data, data / 2).png().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e20, 0), (1, 100)])
+def test_leaked_signal_is_mapped_unasked(scale, offset):
+    after = CLEAN.copy()
+    after[:60] /= 2
+    leaked = images(plot.qc(NOISY * scale + offset, after * scale + offset))[3].get_array()
+    assert leaked[:, :50].mean() > 0.3 > 0.1 > leaked[:, 70:].mean()
+    assert len(images(plot.qc(NOISY, after, leakage=False))) == 3
 
 
 def test_text_stays_text_and_leakage_gets_a_column():
