@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import argparse
-import dataclasses
 from typing import Any
+
+import numpy as np
 
 from gpufilt.backends import BACKEND_NAMES, get_backend
 from gpufilt.cli.command import FilterCommand
@@ -13,6 +14,7 @@ from gpufilt.cli.files import add_reading_flags, open_volume, reading_options
 from gpufilt.cli.steered import SteeredCommand, file_spacing, in_depth
 from gpufilt.engine import Output
 from gpufilt.io import Volume
+from gpufilt.io.stacked import stacked
 from gpufilt.io.writer import Writer
 from gpufilt.prediction.filters import PlaneWaveFilter
 from gpufilt.prediction.local_slopes import Slopes
@@ -71,16 +73,17 @@ def _stack(args: argparse.Namespace) -> None:
     backend, volume = get_backend(args.backend), open_volume(args.input, args, quiet=args.quiet)
     if volume.ndim == 3 and not volume.prestack and volume.format in ("segy", "su"):
         raise ValueError(f"{args.input} reads as a stacked cube; if it holds gathers, say so with --geometry gathers")
-    line = Volume.blank((volume.shape[0] if volume.ndim == 3 else 1, volume.shape[-1]))
-    line = dataclasses.replace(line, axes=((volume if volume.ndim == 3 else line).axes[0], volume.axes[-1]))
+    like, places = stacked(volume)
     record = {"command": "stack", "input": args.input, **method.options(), **reading_options(args)}
     options: dict[str, Any] = {"overwrite": args.overwrite, "provenance": record, "inputs": [volume]}
-    with Writer(args.output, line, **options) as writer, backend.activated():
+    with Writer(args.output, like, **options) as writer, backend.activated():
         try:
             stack = stack_in_slabs(method, backend, {"gathers": volume}, console.report)
         finally:
             console.end()
-        writer.write(None, backend.to_host(stack).reshape(line.shape))
+        values = np.zeros(like.shape, np.float32)
+        values[places] = backend.to_host(stack)
+        writer.write(None, values)
         writer.publish()
     if not args.quiet:
-        print(printable(f"wrote {args.output}: {line.shape[0]} x {line.shape[1]} samples"))
+        print(printable(f"wrote {args.output}: {' x '.join(map(str, like.shape))} samples"))

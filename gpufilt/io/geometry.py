@@ -48,7 +48,7 @@ class Geometry:
     strays: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
 
 
-class _Grid:
+class Grid:
     """Two header fields, tried as inline and crossline numbers."""
 
     def __init__(self, pair: Pair, inline: np.ndarray, crossline: np.ndarray) -> None:
@@ -166,7 +166,7 @@ def find_geometry(columns: Columns, options: ReadOptions, sorting: int) -> Geome
 
 
 def _cube(columns: Columns, sorting: int, offsets: bool, forced: bool) -> Geometry | None:
-    found: list[_Grid] = []
+    found: list[Grid] = []
     doubt: tuple[str, list[object]] | None = None
     for pair in (STANDARD, *_USUAL):
         grid = _grid(columns, pair)
@@ -283,7 +283,7 @@ def _sources_stand_still(columns: Columns) -> bool:
     return bool(source.any() and (source == source[0]).all() and (receiver != receiver[0]).any())
 
 
-def _other_grids(columns: Columns, cdps_run_on: bool) -> list[_Grid]:
+def _other_grids(columns: Columns, cdps_run_on: bool) -> list[Grid]:
     """Pairs of fields, anywhere in the first headers, that number a well-filled grid."""
     headers = columns.headers(np.arange(min(columns.count, 20_000)))
     slow: dict[Field, np.ndarray] = {}
@@ -301,15 +301,15 @@ def _other_grids(columns: Columns, cdps_run_on: bool) -> list[_Grid]:
             (slow if in_runs else fast)[place] = values
     pairs = itertools.islice(itertools.product(slow, fast), 64)
     grids = (
-        _Grid((a, b), slow[a], fast[b])
+        Grid((a, b), slow[a], fast[b])
         for a, b in pairs
         if not (cdps_run_on and (a, b) == (h.RECORD, h.CHANNEL))  # left over from the shots
     )
     return [g for g in grids if g.cells <= 2 * g.count and g.areal and not g.repeats][:4]
 
 
-def _grid(columns: Columns, pair: Pair) -> _Grid:
-    return _Grid(pair, columns[pair[0]], columns[pair[1]])
+def _grid(columns: Columns, pair: Pair) -> Grid:
+    return Grid(pair, columns[pair[0]], columns[pair[1]])
 
 
 def _axis(name: str, numbers: np.ndarray) -> Axis:
@@ -341,14 +341,14 @@ def _far_from_zero(values: np.ndarray) -> bool:
     return len(lines) > 1 and gap > _axis("", lines).step
 
 
-def _too_sparse(grid: _Grid) -> str:
+def _too_sparse(grid: Grid) -> str:
     return (
         f"bytes {grid.pair[0]} and {grid.pair[1]} would spread {grid.count} traces over inlines "
         f"{grid.axes[0]} and crosslines {grid.axes[1]}, so some of those numbers must be wrong"
     )
 
 
-def _repeated(grid: _Grid) -> tuple[str, list[object]]:
+def _repeated(grid: Grid) -> tuple[str, list[object]]:
     reason = (
         f"{grid.repeats} of {grid.count} traces repeat the line numbers at bytes "
         f"{grid.pair[0]} and {grid.pair[1]} of another"
@@ -357,7 +357,7 @@ def _repeated(grid: _Grid) -> tuple[str, list[object]]:
 
 
 def _ambiguous(reason: str, choices: list[object]) -> NoReturn:
-    if not any(isinstance(choice, _Grid) for choice in choices):
+    if not any(isinstance(choice, Grid) for choice in choices):
         choices = [*choices, "--inline-byte BYTE --crossline-byte BYTE (where the numbers are)"]
     raise ValueError(
         f"the geometry is ambiguous: {reason}. Settle it with one of\n"

@@ -13,6 +13,7 @@ from .options import ReadOptions
 from .provenance import Provenance, as_text, version
 from .records import InputFile, Records
 from .samples import sample_size
+from .stacked import StackedSource
 from .trace_output import TraceOutput, interval_fits, plan_headers, short_interval, vertical_axis
 from .traces import TraceSource, count_traces, open_traces
 from .volume import Volume
@@ -235,6 +236,8 @@ def output(path: Path, like: Volume, provenance: Provenance | None) -> TraceOutp
         if header["ensemble_traces"] == before > 1:
             header["ensemble_traces"] = after if after < 2**15 else 0
             break
+    if isinstance(source, StackedSource):
+        header["ensemble_traces"], header["fold"], header["sorting"] = 1, 1, 4
     return TraceOutput(
         like,
         plan,

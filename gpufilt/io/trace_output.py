@@ -13,6 +13,7 @@ from .axes import Axis, Box
 from .outputs import Output, take_traces
 from .records import BUFFER, Records, file_order, write_at
 from .samples import encode
+from .stacked import StackedHeaders, StackedSource
 from .trace_headers import CopiedHeaders, NewHeaders
 from .traces import TraceSource
 from .volume import Volume
@@ -21,6 +22,8 @@ DEFAULT_INTERVAL = 4.0  # ms, for data that give none: the formats need one
 
 
 def plan_headers(like: Volume) -> CopiedHeaders | NewHeaders:
+    if isinstance(like.source, StackedSource):
+        return StackedHeaders(like, like.source)
     if isinstance(like.source, TraceSource):
         return CopiedHeaders(like, like.source)
     return NewHeaders(like)

@@ -9,6 +9,7 @@ from scipy import ndimage
 import gpufilt as gf
 from gpufilt.cli.main import main
 from gpufilt.synthetic import faulted, noisy, plane_wave, snr
+from tests.io.builders import column, noise, segy, trace_headers
 
 CALLS = {
     "tensor": lambda data, _: gf.slopes(data),
@@ -81,3 +82,25 @@ def test_the_stack_command_writes_a_trace_for_each_gather(command):
     np.testing.assert_allclose(stack.data, gf.similarity_stack(data, threshold=0.1), atol=1e-6)
     assert command("stack in.rsf out.sgy") == command("stack in.rsf in.rsf --overwrite") == 1
     np.testing.assert_array_equal(gf.read("in.rsf").data, data)
+
+
+@pytest.mark.parametrize("output", ["out.sgy", "out.su"])
+@pytest.mark.parametrize("areal", [False, True], ids=["line", "cube"])
+def test_a_stack_keeps_the_headers_of_its_gathers(command, tmp_path, areal, output):
+    gather, trace = np.indices((12, 5)).reshape(2, -1)
+    fields = {21: 200 + 2 * gather, 37: 100 * trace + 50, 181: 7000 + 25 * gather, 233: 9 - gather}
+    fields |= {73: fields[181] - fields[37] // 2, 81: fields[181] + fields[37] // 2}
+    if areal:
+        fields |= {189: 10 + gather // 4, 193: 30 + gather % 4}
+    kept = np.flatnonzero((gather > 0) & ((gather != 3) | (trace > 1)))[::-1]  # a hole, a low fold, and backwards
+    segy(tmp_path / "in.sgy", noise(60, 40)[kept], {byte: values[kept] for byte, values in fields.items()})
+    assert command(f"stack in.sgy {output}") == 0
+
+    stack, headers = gf.read(output), trace_headers(output, 40, 3600 * (output == "out.sgy"))
+    assert stack.shape == ((3, 4, 40) if areal else (11, 40)) and not stack.gathers
+    np.testing.assert_array_equal(stack.data[stack.live], gf.similarity_stack(gf.read("in.sgy").data))
+    for byte in {21, 181, 189, 193, 233} & set(fields):
+        np.testing.assert_array_equal(column(headers, byte), fields[byte][5::5])
+    for byte in (73, 81):
+        np.testing.assert_array_equal(column(headers, byte), column(headers, 181))
+    assert list(column(headers, 33, 2)) == [5, 5, 3, *[5] * 8] and not column(headers, 37).any()
