@@ -33,8 +33,14 @@ def run(report):
             report.figure(f"{name}: F1 of Hale's likelihood", fault_f1(model, hale_likelihood(clean)))
     for kind, level in NOISES:
         models = [faulted(SECTION, seed) for seed in range(8)]
-        found = [gf.detect_faults(noisy(model.clean, level, kind)).probability > 0 for model in models]
+        sections = [noisy(model.clean, level, kind) for model in models]
+        found = [gf.detect_faults(data).probability > 0 for data in sections]
         report.figure(f"2d-{kind}-{level}: mean F1 at the default threshold", np.mean([*map(fault_f1, models, found)]))
+        found = [moment_tensor_chain(gf.denoise(data)) for data in sections]
+        report.figure(
+            f"2d-{kind}-{level}: mean F1 of the moment-tensor chain", np.mean([*map(fault_f1, models, found)])
+        )
+    report.figure("change of F1 in four tiles", change_in_tiles(), at_most=0.01)
     for shape, name in itertools.product((CUBE, SECTION), ("white-0", "band-3", "unconformity", "ragged edge")):
         marked = max(100 * np.mean(gf.detect_faults(unfaulted(name, shape, seed)).probability > 0) for seed in range(4))
         report.figure(f"{len(shape)}d {name}, no faults: marked, worst of 4 seeds", marked, "%", at_most=0.1)
@@ -44,6 +50,15 @@ def run(report):
     report.memory("detect_faults", gf.detect_faults, data)
     coherence = gf.coherence(data)
     report.speed("enhance_faults, one pass", partial(gf.enhance_faults, passes=1), coherence)
+
+
+def change_in_tiles():
+    import dask.array
+
+    model = faulted((128, 128, 96), faults=3)
+    data = noisy(model.clean, 3, "band")
+    whole, tiled = (gf.detect_faults(a).probability for a in (data, dask.array.from_array(data, (64, 64, 96))))
+    return abs(fault_f1(model, whole > 0) - fault_f1(model, tiled.compute(scheduler="synchronous") > 0))
 
 
 def unfaulted(name, shape, seed):

@@ -15,7 +15,8 @@ from gpufilt.cli.command import FilterCommand, beside, open_companion
 from gpufilt.cli.console import Console, printable
 from gpufilt.cli.files import open_volume, reading_options
 from gpufilt.cli.horizons import add_overwrite_and_reading, write_points
-from gpufilt.engine import Method
+from gpufilt.cli.steered import SteeredCommand, file_spacing, in_depth
+from gpufilt.engine import Method, per_axis
 from gpufilt.engine.options import checked_number
 from gpufilt.faults.detect import DetectFaults
 from gpufilt.faults.enhance import EnhanceFaults
@@ -29,13 +30,12 @@ from gpufilt.io.text import check_output
 
 ANGLES = ("dip", "azimuth")
 _HOLD_NAN = (".npy", ".zarr")  # interpretation packages, which read the other formats, want a number for a null
-_METRES = {"m": 1.0, "ft": 0.3048}
 
 
 class _FaultCommand(FilterCommand):
     """Writes probability to OUT, and dip and azimuth beside it, in the frame of the file's map coordinates."""
 
-    hidden: ClassVar[tuple[str, ...]] = ("spacing", "bearings")
+    hidden: ClassVar[tuple[str, ...]] = ("bearings",)
 
     @property
     def description(self) -> str:
@@ -44,17 +44,17 @@ class _FaultCommand(FilterCommand):
             " In a file with map coordinates, azimuth counts clockwise from north."
         )
 
-    def add_flags(self, group: Any) -> None:
-        super().add_flags(group)
-        text = "in metres a second, to give true dips for time data; without it a sample counts as one trace"
-        group.add_argument("--velocity", type=float, metavar="X", help=text)
+    def typed_options(self, args: argparse.Namespace) -> dict[str, Any]:
+        return {name: value for name, value in super().typed_options(args).items() if name != "spacing"}
 
     def options(self, args: argparse.Namespace, volume: Volume) -> dict[str, Any]:
         if volume.prestack:
             raise ValueError(
                 f"{args.input} holds gathers, and faults need stacked data; if it does, add --geometry cube"
             )
-        return {"spacing": _spacing(volume, args.velocity), "bearings": volume.azimuths}
+        typed = super().typed_options(args)
+        spacing = _spacing(volume, typed.get("spacing"), typed.get("velocity"))
+        return {"spacing": spacing, "velocity": None, "bearings": volume.azimuths}
 
     def targets(self, args: argparse.Namespace, method: Method, volume: Volume) -> list[Target]:
         probability, *angles = super().targets(args, method, volume)
@@ -66,19 +66,20 @@ class _FaultCommand(FilterCommand):
         volume, null = task.like, (task.targets[1].like or task.like).null
         if self.method is not Skeletonize:
             start = "north" if volume.azimuths else f"rising {volume.axes[0].name}s, for want of map coordinates"
-            true = args.velocity or (volume.spacing and _is_depth(volume))
-            dips = "dips are true" if true else "dips count a sample as one trace"
+            options, typed = task.method.options(), self.typed(args, "spacing")
+            true = options["velocity"] or (options["spacing"] and in_depth(volume)) or (typed and not volume.unit)
+            dips = "dips are true" if true else "dips count a sample as one trace (see --velocity)"
             nulls = "NaN" if null is None else f"{null:g}"
             Console(args.quiet).say(f"note: azimuths count from {start}; {dips}; null angles are {nulls}")
 
 
-class FaultsCommand(_FaultCommand):
+class FaultsCommand(_FaultCommand, SteeredCommand):
     """`gpufilt faults`."""
 
     method = DetectFaults
 
 
-class EnhanceCommand(_FaultCommand):
+class EnhanceCommand(_FaultCommand, SteeredCommand):
     """`gpufilt enhance-faults`."""
 
     method = EnhanceFaults
@@ -96,34 +97,29 @@ class SkeletonizeCommand(_FaultCommand):
 
     def options(self, args: argparse.Namespace, volume: Volume) -> dict[str, Any]:
         options, recorded = super().options(args, volume), _record(args.input).get("options", {})
-        return options | {name: recorded[name] for name in options if name in recorded and args.velocity is None}
+        if self.typed(args, "spacing") or self.typed(args, "velocity"):
+            return options
+        return options | {name: recorded[name] for name in options if name in recorded}
 
     def sources(self, args: argparse.Namespace, volume: Volume) -> dict[str, Any]:
         return {"probability": volume, **dict(zip(ANGLES, _angles(args, volume), strict=True))}
 
 
-def _is_depth(volume: Volume) -> bool:
-    return volume.axes[-1].standard().unit in _METRES and volume.interval is not None
-
-
-def _spacing(volume: Volume, velocity: float | None) -> tuple[float, ...] | None:
-    """The step along each axis, in metres."""
-    vertical = volume.axes[-1].standard()
+def _spacing(volume: Volume, typed: Any, velocity: float | None) -> tuple[float, ...] | None:
+    """The steps along the axes. Where the vertical one cannot be made a length, it is that of an average trace."""
     if velocity is not None:
         checked_number("--velocity (in metres a second)", velocity, least=100, most=20_000)
-        if _is_depth(volume):
+        if in_depth(volume):
             raise ValueError(f"--velocity is for time data, and these are in depth ({volume.axes[-1]})")
-        if not volume.spacing or vertical.unit != "ms" or volume.interval is None:
-            raise ValueError("--velocity needs a file that gives its bin size and its sample interval")
-    if not volume.spacing:
+    if typed is not None:
+        spacing = per_axis(typed, volume.ndim)
+    elif velocity is not None or (volume.spacing and volume.interval):
+        spacing = file_spacing(volume, "--velocity")
+    else:
         return None
-    unit = volume.placement.unit if volume.placement else volume.axes[0].standard().unit
-    lateral = [step * _METRES.get(unit or vertical.unit, 1) for step in volume.spacing]
-    if velocity is not None:
-        return (*lateral, velocity * abs(vertical.step) / 2000)
-    if _is_depth(volume):
-        return (*lateral, abs(vertical.step) * _METRES[vertical.unit])
-    return (*lateral, math.prod(lateral) ** (1 / len(lateral)))
+    if velocity is not None or in_depth(volume) or (typed is not None and not volume.unit):
+        return spacing
+    return (*spacing[:-1], math.prod(spacing[:-1]) ** (1 / (volume.ndim - 1)))
 
 
 def _record(path: str) -> dict[str, Any]:

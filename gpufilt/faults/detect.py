@@ -37,9 +37,9 @@ from gpufilt.structure.slopes import SLOPES, STEEPEST, sample_blocks, settle_win
 from gpufilt.structure.smoothing import gaussian
 
 # By the number of axes. A section has no strike to average along, so its planes are taller.
-PLANES = {2: Planes(24, 24, 0.96, 25), 3: Planes(12, 8, 0.8, 13, width=3.5, strikes=12)}
+PLANES = {2: Planes(24, 24, 0.96, 25), 3: Planes(15, 10, 0.8, 15, width=4.5, strikes=12)}
 # The score that becomes a probability of 0.5: a little above what noise and unconformities reach.
-EVEN = {2: 0.029, 3: 0.025}
+EVEN = {2: 0.03, 3: 0.023}
 SUPPORT = 2.9  # about the factor by which smoothing a crest lowers it
 SLOPE_RADIUS = (5, 12)  # traces, samples: wide enough not to bend round a fault and hide it
 TAPER = (10.0, 25.0)  # degrees from the layers
@@ -118,6 +118,7 @@ def detect_faults(
     threshold: float = DetectFaults.threshold,
     slopes: Any = None,
     spacing: Scales | None = None,
+    velocity: float | None = None,
     bearings: Scales | None = None,
     live: Any = None,
     estimate: Estimate | None = None,
@@ -141,8 +142,10 @@ def detect_faults(
         The least probability that is kept. At the default, noise alone marks under 0.1% of the samples.
     slopes : array, optional
         The reflectors' slopes. They should be smooth across faults: slopes that bend to follow a fault hide it.
-    spacing : one length for each axis, optional
-        Makes the angles physical. The step of time data is velocity × interval / 2.
+    spacing : one number for each axis, optional
+        The bin sizes, then the sample interval. It makes the angles physical; the search stays in samples.
+    velocity : float, optional
+        In m/s, for a `spacing` in metres and two-way milliseconds. Without it the interval is a length.
     bearings : one angle for each lateral axis, optional
         Where the axes point, in degrees clockwise from north, as in `Volume.azimuths`. Azimuths then count from north.
     live : bool array or True, optional
@@ -167,5 +170,5 @@ def detect_faults(
     >>> bool(model.fault_distance[faults.probability > 0.8].max() < 2)
     True
     """
-    method = DetectFaults(threshold=threshold, spacing=spacing, bearings=bearings)
+    method = DetectFaults(threshold=threshold, spacing=spacing, velocity=velocity, bearings=bearings)
     return Faults(*run(method, data, slopes=slopes, live=live, estimate=estimate, backend=backend, progress=progress))

@@ -103,6 +103,7 @@ def enhance_faults(
     taper: tuple[float, ...] = EnhanceFaults.taper,
     null_below: float = EnhanceFaults.null_below,
     spacing: Scales | None = None,
+    velocity: float | None = None,
     bearings: Scales | None = None,
     backend: str | None = None,
     progress: Progress = None,
@@ -132,8 +133,10 @@ def enhance_faults(
         Anomalies within the first angle of the layers go; those beyond the second stay. (0, 0) keeps all.
     null_below : float
         Results at or under this probability become 0, with NaN for dip and azimuth.
-    spacing : one length for each axis, optional
-        Makes the angles physical. The step of time data is velocity × interval / 2. The kernels stay in samples.
+    spacing : one number for each axis, optional
+        The bin sizes, then the sample interval. It makes the angles physical; the search stays in samples.
+    velocity : float, optional
+        In m/s, for a `spacing` in metres and two-way milliseconds. Without it the interval is a length.
     bearings : one angle for each lateral axis, optional
         Where the axes point, in degrees clockwise from north, as in `Volume.azimuths`. Azimuths then count from north.
     backend : {"cuda", "cpu", "numpy"}, optional
@@ -161,6 +164,7 @@ def enhance_faults(
         taper=taper,
         null_below=null_below,
         spacing=spacing,
+        velocity=velocity,
         bearings=bearings,
     )
     return Faults(*run(method, coherence, slopes=slopes, energy=energy, backend=backend, progress=progress))

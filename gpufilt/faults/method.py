@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpufilt.engine import Method, Output, Scales, scales
+from gpufilt.engine import Method, Output, Scales, number, scales
+from gpufilt.structure.units import SPACING_HELP, VELOCITY_HELP
 
 
 @dataclass(frozen=True, kw_only=True)
 class FaultMethod(Method):
     """A filter that gives probability, dip and azimuth."""
 
-    command = False  # cli/faults.py makes the commands, because it takes these two options from the file
-    spacing: Scales | None = scales(
-        None, "the length of a step along each axis", most=1e12, positive=True, settles=False
-    )
+    command = False  # cli/faults.py makes the commands, because it takes these options from the file
+    spacing: Scales | None = scales(None, SPACING_HELP, most=1e12, positive=True, settles=False)
+    velocity: float | None = number(None, VELOCITY_HELP, positive=True, settles=False)
     bearings: Scales | None = scales(
         None,
         "where each lateral axis points, in degrees from north",
@@ -32,6 +32,10 @@ class FaultMethod(Method):
     )
 
     def check(self) -> None:
+        if self.velocity is not None and self.spacing is None:
+            raise ValueError(
+                "velocity needs spacing: the bin sizes in metres, then the sample interval in milliseconds"
+            )
         if np.size(self.bearings) == 2 and abs(math.sin(math.radians(np.ptp(self.bearings)))) < 0.05:  # type: ignore[arg-type]
             raise ValueError(f"bearings {self.bearings} make the two lateral axes parallel")
 
@@ -56,4 +60,6 @@ class FaultMethod(Method):
         steps = np.zeros((3, rank))
         steps[2, len(angles) :] = 1  # a time slice has no such axis
         steps[:2, : len(angles)] = np.round([np.cos(angles), np.sin(angles)], 12)
-        return steps if self.spacing is None else steps * self.spacing / np.max(self.spacing)
+        steps *= 1 if self.spacing is None else self.spacing
+        steps[2] *= 1 if self.velocity is None else self.velocity / 2000  # two-way milliseconds
+        return steps / np.abs(steps).max()

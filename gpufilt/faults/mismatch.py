@@ -17,6 +17,8 @@ SLIGHT = 0.2  # a mismatch per trace of gap well under this is a gradual change 
 NARROW, WIDE = 1.0, 5.0  # traces: a ridge is the difference of these two means, which widen with the gap
 FURTHEST = 20  # traces: where the means are cut
 GAPS = ((3, 0.4), (1, 0.6))  # traces to either side, and their share: migration smears many faults over several traces
+STEEP = 2.0  # samples per trace: on layers this steep, whose slopes are less exact, a ridge counts half
+ENDS = 8  # traces
 EDGE = 2.5  # traces or samples
 
 
@@ -47,6 +49,10 @@ def ridges(backend: Backend, u: Array, noise: Array, live: Array, slopes: Array,
         # Beside an edge or a hole, more noise is left and slopes are less sure.
         support = gaussian(backend, measured, scales(u.ndim, EDGE, EDGE * stretch)) ** 3
         height += np.float32(share) * measured * support * (ridge - background)
+    height /= 1 + (slopes * slopes).sum(axis=0) / np.float32((STEEP * stretch) ** 2)
+    if u.ndim == 2:  # the ends of a line have no other axis to bear them out
+        trace = np.arange(len(u))
+        height *= backend.constant((np.minimum(trace, trace[::-1]) / ENDS).clip(max=1) ** 2)[:, None]
     return Ridges(height, background, measured)
 
 

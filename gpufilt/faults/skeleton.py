@@ -54,6 +54,7 @@ def skeletonize(
     *,
     threshold: float = Skeletonize.threshold,
     spacing: Scales | None = None,
+    velocity: float | None = None,
     bearings: Scales | None = None,
     backend: str | None = None,
     progress: Progress = None,
@@ -69,7 +70,7 @@ def skeletonize(
         From `enhance_faults`, or from another program. Samples with a null angle are dropped.
     threshold : float
         Results at or under this probability become 0, with NaN for dip and azimuth.
-    spacing, bearings : optional
+    spacing, velocity, bearings : optional
         Those with which the angles were measured, as for `enhance_faults`.
     backend : {"cuda", "cpu", "numpy"}, optional
         By default the fastest that works.
@@ -91,5 +92,5 @@ def skeletonize(
     array([20])
     """
     probability, dip, azimuth = checked_faults(faults)
-    method = Skeletonize(threshold=threshold, spacing=spacing, bearings=bearings)
+    method = Skeletonize(threshold=threshold, spacing=spacing, velocity=velocity, bearings=bearings)
     return Faults(*run(method, probability, dip=dip, azimuth=azimuth, backend=backend, progress=progress))

@@ -73,6 +73,13 @@ def test_connectivity_and_a_horizon_slice():
     assert run("horizon-slice", "a.sgy", "top.csv", "map.png") == 0
 
 
+def test_a_filter_between_horizons_matches_python():
+    data = gf.read("a.sgy").data
+    assert run("eced", "a.sgy", "b.npy", "--top", "top.csv", "--base", "base.csv", "--qc", "b.png") == 0
+    np.testing.assert_allclose(np.load("b.npy"), gf.between_horizons(gf.eced, data, 15, 45), atol=1e-5)
+    assert np.array_equal(np.load("b.npy")[..., :15], data[..., :15])
+
+
 def test_corender(folder):
     assert run("corender", "f.sgy", "f.png", "--amplitude", "a.sgy", "--time", 100) == 0
     assert (folder / "f.png").read_bytes().startswith(b"\x89PNG")

@@ -54,12 +54,12 @@ def test_anomalies_along_the_layers_fade(dip, kept):
 
 
 def test_angles_follow_the_spacing_and_the_bearings():
-    shape, spacing, bearings = (24, 28, 32), np.array([25, 12.5, 8]), (100, 10)  # a left-handed grid
+    shape, spacing, bearings = (24, 28, 32), (25, 12.5, 4), (100, 10)  # a left-handed grid
     i, j, t = (x - n // 2 for x, n in zip(np.indices(shape), shape, strict=True))
     north, east = (f(np.radians(100)) * 25 * i + f(np.radians(10)) * 12.5 * j for f in (np.cos, np.sin))
     away = np.tensordot(unit_normals(55, -140), [north, east, 8 * t], 1)
     away /= np.linalg.norm([np.diff(away, axis=axis).mean() for axis in range(3)])
-    frame = {"spacing": spacing, "bearings": bearings}
+    frame = {"spacing": spacing, "velocity": 4000, "bearings": bearings}
     thin = gf.skeletonize(gf.enhance_faults(np.exp(-(away**2)), kind="probability", passes=1, **frame), **frame)
     picked = thin.probability > 0.1
     assert np.abs(away[picked]).max() < 0.75
