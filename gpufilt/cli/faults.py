@@ -50,7 +50,7 @@ class _FaultCommand(FilterCommand):
     def options(self, args: argparse.Namespace, volume: Volume) -> dict[str, Any]:
         if volume.prestack:
             raise ValueError(
-                f"{args.input} holds gathers, and faults need stacked data; if it does, add --geometry cube"
+                f"{args.input} holds gathers, and faults need stacked data; if it is a stack, add --geometry cube"
             )
         typed = super().typed_options(args)
         spacing = _spacing(volume, typed.get("spacing"), typed.get("velocity"))
@@ -65,7 +65,7 @@ class _FaultCommand(FilterCommand):
     def after(self, args: argparse.Namespace, task: Task) -> None:
         volume, null = task.like, (task.targets[1].like or task.like).null
         if self.method is not Skeletonize:
-            start = "north" if volume.azimuths else f"rising {volume.axes[0].name}s, for want of map coordinates"
+            start = "north" if volume.azimuths else "the first axis, for want of map coordinates"
             options, typed = task.method.options(), self.typed(args, "spacing")
             true = options["velocity"] or (options["spacing"] and in_depth(volume)) or (typed and not volume.unit)
             dips = "dips are true" if true else "dips count a sample as one trace (see --velocity)"
@@ -113,7 +113,7 @@ def _spacing(volume: Volume, typed: Any, velocity: float | None) -> tuple[float,
             raise ValueError(f"--velocity is for time data, and these are in depth ({volume.axes[-1]})")
     if typed is not None:
         spacing = per_axis(typed, volume.ndim)
-    elif velocity is not None or (volume.spacing and volume.interval):
+    elif velocity is not None or (volume.spacing and all(volume.spacing) and volume.interval):
         spacing = file_spacing(volume, "--velocity")
     else:
         return None

@@ -39,7 +39,8 @@ from gpufilt.structure.smoothing import gaussian
 # By the number of axes. A section has no strike to average along, so its planes are taller.
 PLANES = {2: Planes(24, 24, 0.96, 25), 3: Planes(15, 10, 0.8, 15, width=4.5, strikes=12)}
 # The score that becomes a probability of 0.5: a little above what noise and unconformities reach.
-EVEN = {2: 0.03, 3: 0.023}
+EVEN = {2: 0.03, 3: 0.022}
+CHANCE = {2: 1.0, 3: 4.0}  # how fast that score rises with the background's mismatch
 SUPPORT = 2.9  # about the factor by which smoothing a crest lowers it
 SLOPE_RADIUS = (5, 12)  # traces, samples: wide enough not to bend round a fault and hide it
 TAPER = (10.0, 25.0)  # degrees from the layers
@@ -107,7 +108,7 @@ def _scored(backend: Backend, evidence: Ridges, stretch: float) -> tuple[Array, 
         support, normal = scan(backend, crests, evidence.measured, planes)
         score = backend.xp.minimum(score, np.float32(SUPPORT) * gaussian(backend, support, smooth))
     # Where all layers are broken, ridges are high by chance.
-    score /= 1 + gaussian(backend, evidence.background, scales(rank, 4, planes.length))
+    score /= 1 + np.float32(CHANCE[rank]) * gaussian(backend, evidence.background, scales(rank, 4, planes.length))
     return score, normal
 
 
@@ -131,7 +132,7 @@ def detect_faults(
     lateral background, is averaged over trial planes of every strike and dip, as in Hale's (2013) fault likelihood.
     The best plane gives the angles, and the scores are thinned to their crest.
 
-    Faults must be steep in samples, moving sideways by less than about 0.8 traces a sample, and cut a few reflectors.
+    Faults must be steep in samples, moving sideways by less than 0.8 traces a sample, and cut a few reflectors.
     Any other steep break in the layers is found too: the flank of a salt body, a gas chimney, a static shift.
 
     Parameters
@@ -139,7 +140,7 @@ def detect_faults(
     data : array
         (trace, time) or (inline, crossline, time).
     threshold : float
-        The least probability that is kept. At the default, noise alone marks under 0.1% of the samples.
+        The least probability that is kept. At the default, random noise marks under 0.1% of the samples.
     slopes : array, optional
         The reflectors' slopes. They should be smooth across faults: slopes that bend to follow a fault hide it.
     spacing : one number for each axis, optional

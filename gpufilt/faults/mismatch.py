@@ -16,10 +16,11 @@ NOISE = 0.2  # likewise of the noise, so that what a denoiser leaves of pure noi
 SLIGHT = 0.2  # a mismatch per trace of gap well under this is a gradual change of the bedding, and is flattened
 NARROW, WIDE = 1.0, 5.0  # traces: a ridge is the difference of these two means, which widen with the gap
 FURTHEST = 20  # traces: where the means are cut
-GAPS = ((3, 0.4), (1, 0.6))  # traces to either side, and their share: migration smears many faults over several traces
+# Traces to either side, and their share, by the number of axes. Migration smears many faults over several traces.
+GAPS = {2: ((3, 0.4), (1, 0.6)), 3: ((3, 0.2), (1, 0.8))}
 STEEP = 2.0  # samples per trace: on layers this steep, whose slopes are less exact, a ridge counts half
 ENDS = 8  # traces
-EDGE = 2.5  # traces or samples
+EDGE = 2.5  # traces or samples: ridges fade within about this of an edge or a hole
 
 
 class Ridges(NamedTuple):
@@ -43,7 +44,7 @@ def ridges(backend: Backend, u: Array, noise: Array, live: Array, slopes: Array,
     """
     alive = backend.xp.ones(u.shape, np.float32) if live is None else backend.asarray(live)
     height = backend.zeros(u.shape)
-    for gap, share in GAPS:
+    for gap, share in GAPS[u.ndim]:
         mismatch, measured = _mismatch(backend, u, noise, alive, slopes, stretch, gap)
         ridge, background = (_lateral_mean(backend, mismatch, measured, w * (1 + gap) / 2) for w in (NARROW, WIDE))
         # Beside an edge or a hole, more noise is left and slopes are less sure.
