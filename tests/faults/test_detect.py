@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import gpufilt as gf
 from benchmarks.cases import fault_f1
-from benchmarks.faults import CUBE, SECTION, normal_error, unfaulted
+from benchmarks.faults import CUBE, SECTION, hale_likelihood, normal_error, unfaulted
 from gpufilt.synthetic import faulted, noisy
 
 
@@ -41,6 +41,14 @@ def test_a_section_on_every_backend_and_at_any_amplitude(backend):
 @pytest.mark.parametrize("shape", [(56, 48, 96), SECTION])
 def test_unfaulted_data_is_left_unmarked(name, shape):
     assert np.mean(gf.detect_faults(unfaulted(name, shape, 5)).probability > 0) < 1e-3
+
+
+def test_the_rival_in_the_benchmark_is_sound():
+    i, _, t = np.indices((24, 12, 48))
+    across = i - 11.5 - 0.2 * (t - 24)
+    assert hale_likelihood(np.sin(0.6 * t)).max() < 0.01
+    likelihood = hale_likelihood(np.sin(0.6 * (t + 5 * (across > 0))))
+    assert np.percentile(np.abs(across[likelihood > 0.9 * likelihood.max()]), 90) <= 1
 
 
 def test_finely_sampled_data():
