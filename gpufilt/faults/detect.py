@@ -67,7 +67,7 @@ class DetectFaults(FaultMethod):
         denoise, planes = Denoise().needs(numbers["denoise"], ndim), PLANES[ndim].stretched(numbers["stretch"])
         reach = scales(ndim, planes.lean * planes.length + 8, (2 if ndim == 3 else 3) * planes.length)
         halo = tuple(math.ceil(max(a, b + 8)) for a, b in zip(denoise.halo, reach, strict=True))
-        return dataclasses.replace(denoise, halo=halo, memory=max(denoise.memory, 30))
+        return dataclasses.replace(denoise, halo=halo, memory=max(denoise.memory, 35))
 
     def apply(self, block: Block, numbers: Numbers) -> tuple[Array, ...]:
         backend, rank, stretch = block.backend, block.data.ndim, numbers["stretch"]
