@@ -18,6 +18,7 @@ _MB = 1 << 20
 _ALLOWANCE = 96 * _MB  # for Python and its libraries
 _PER_TRACE = 16  # bytes, for the tables that place traces in the input and in an output
 _LARGEST = 1 << 27  # samples in a tile when nobody has asked for a size: a kill loses one tile's work
+WASTEFUL, _HOPELESS = 3, 20  # times the work of the whole volume: worth a note, and refused unless the volume is tiny
 
 
 class Budget(NamedTuple):
@@ -54,25 +55,29 @@ class Budget(NamedTuple):
 
     def grid(self, job: Job, needs: Needs, sides: Sequence[int] | None = None, workers: int = 1) -> tiles.Edges:
         """The tiles: with the `sides` that the user chose, or else the cheapest that fit and keep the workers busy."""
-        limit, least = self.samples(job, needs), tiles.smallest(job.shape, needs)
+        shape, limit, least = job.shape, self.samples(job, needs), tiles.smallest(job.shape, needs)
         if sides is not None:
-            if len(sides) not in (1, len(job.shape)):
-                raise ValueError(f"--tile takes one size, or one for each of the {len(job.shape)} axes")
-            chosen = tiles.regular(job.shape, needs, tuple(sides) * (len(job.shape) // len(sides)))
-            least = largest(chosen, job, needs)
-        if least > limit:
-            what = "the whole volume at once" if needs.whole_volume else f"tiles of {least:,} samples or more"
-            enough = least * (1 if sides or needs.whole_volume else 8)
-            remedy = self._remedy(min(enough, math.prod(job.shape)) * self._host_cost(job, needs))
-            raise MemoryError(f"{job.method.name} needs {what}, which is more than fits{remedy}")
-        if sides is not None:
-            return chosen
-        if self.bound is None and limit < math.prod(job.shape):  # so that changes in the free memory seldom matter
-            limit = max(1 << limit.bit_length() - 1, least)
-        limit = min(limit, max(_LARGEST, 1000 * least), math.prod(job.shape))
-        edges = tiles.plan(job.shape, needs, limit)
-        while math.prod(len(axis) - 1 for axis in edges) < workers and (limit := limit * 3 // 4) >= 4 * least:
-            edges = tiles.plan(job.shape, needs, limit)
+            if len(sides) not in (1, len(shape)):
+                raise ValueError(f"--tile takes one size, or one for each of the {len(shape)} axes")
+            edges = tiles.regular(shape, needs, tuple(sides) * (len(shape) // len(sides)))
+            if (largest := tiles.largest(edges, shape, needs)) > limit:
+                raise MemoryError(f"such tiles do not fit{self._remedy(largest * self._host_cost(job, needs))}")
+            return edges
+        work = tiles.work(tiles.plan(shape, needs, limit), shape, needs) if limit >= least else math.inf
+        if work > max(_HOPELESS, _LARGEST / math.prod(shape)):
+            what = f"tiles so small beside their halos would take {work:.0f} times the work"
+            if limit < least:
+                what = f"{job.method.name} needs {'the whole volume' if needs.whole_volume else 'a tile'} in memory"
+            raise MemoryError(
+                what + self._remedy(tiles.limit_for(shape, needs, WASTEFUL) * self._host_cost(job, needs))
+            )
+        if self.bound is None and limit < math.prod(shape) and work < 2:
+            limit = max(1 << limit.bit_length() - 1, least)  # so that changes in the free memory seldom matter
+        limit = min(limit, max(_LARGEST, 1000 * least), math.prod(shape))
+        edges = tiles.plan(shape, needs, limit)
+        thrifty = tiles.limit_for(shape, needs, 2) if workers > 1 else limit
+        while math.prod(len(axis) - 1 for axis in edges) < workers and (limit := limit * 3 // 4) >= thrifty:
+            edges = tiles.plan(shape, needs, limit)
         return edges
 
     def _host_cost(self, job: Job, needs: Needs) -> float:
@@ -81,13 +86,8 @@ class Budget(NamedTuple):
     def _remedy(self, needed: float) -> str:
         if self.bound is None or needed <= self.host:
             return "; free some memory, or take a part with --inlines"
-        enough = needed + max(self.bound - self.host, min(_ALLOWANCE, needed)) + 16 * _MB
+        enough = needed + max(self.bound - self.host, min(_ALLOWANCE, needed)) + 24 * _MB
         return f"; --memory bounds the whole process, so give it {format_size(enough)} or more"
-
-
-def largest(edges: tiles.Edges, job: Job, needs: Needs) -> int:
-    """The samples of a grid's largest tile, halo included."""
-    return max(tiles.size(tile.padded) for tile in tiles.tiles_of(edges, job.shape, needs))
 
 
 def _return_freed_memory() -> None:

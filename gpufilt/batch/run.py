@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpufilt.batch.budget import largest
+from gpufilt.batch.budget import WASTEFUL
 from gpufilt.batch.journal import Journal
 from gpufilt.batch.local import Executor
 from gpufilt.batch.pictures import Slices
@@ -28,7 +28,6 @@ from gpufilt.io.provenance import SIDECAR
 from gpufilt.io.text import check_output, write_text
 
 _SLAB = 1 << 20  # samples that are written at once, which keeps the copies that writing makes small
-_WASTEFUL = 3  # times the volume in tiles with their halos: beyond this the user should hear of it
 
 
 class Run:
@@ -116,11 +115,10 @@ class Run:
         needs = job.needs(estimate)
         # The earlier grid gives the very samples of an undisturbed run.
         edges = self._earlier.header["edges"] if self._earlier and self._earlier.boxes and not sides else None
-        if not edges or largest(edges, job, needs) > 1.05 * budget.samples(job, needs):
+        if not edges or tiles.largest(edges, job.shape, needs) > 1.05 * budget.samples(job, needs):
             edges = budget.grid(job, needs, sides, executor.workers())
         planned = tiles.tiles_of(edges, job.shape, needs)
-        work = sum(tiles.size(tile.padded) for tile in planned) / math.prod(job.shape)
-        if work > _WASTEFUL:
+        if (work := tiles.work(edges, job.shape, needs)) > WASTEFUL:
             remedy = "raise --tile" if sides else "more memory helps"
             self.say(f"the tiles are small beside their halos, and take {work:.0f} times the work; {remedy}")
         return edges, planned, math.inf

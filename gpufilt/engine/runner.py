@@ -69,7 +69,7 @@ def _in_tiles(job: Job, backend: Backend, given: Estimate | None, report: Report
     if memory.device_room(backend) is None:  # the results share the memory; if they do not fit, NumPy will say so
         room = max(room - 4 * math.prod(job.shape) * job.widths()[1], room // 4)
     # Tiles that are mostly halo would take for ever. Better to try larger ones, which are divided if memory runs out.
-    limit = max(int(room / bytes_per_sample(job, needs.memory)), 2 * tiles.smallest(job.shape, needs))
+    limit = max(int(room / bytes_per_sample(job, needs.memory)), tiles.limit_for(job.shape, needs, 10))
     parts = [Part(job, tile, settled) for tile in tiles.tiles_of(tiles.plan(job.shape, needs, limit), job.shape, needs)]
     stream(parts, len(parts), Computer(backend), lambda part, results: gathered.put(part.tile.core, results), report)
     return gathered.arrays

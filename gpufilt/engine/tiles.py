@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -85,6 +85,30 @@ def smallest(shape: Sequence[int], needs: Needs) -> int:
     """The samples of the smallest tile, halo included."""
     axes = zip(shape, needs.halo, whole_axes(needs), strict=True)
     return math.prod(n if whole else min(n, 2 * halo + needs.align) for n, halo, whole in axes)
+
+
+def largest(edges: Edges, shape: Sequence[int], needs: Needs) -> int:
+    """The samples of a grid's largest tile, halo included."""
+    return math.prod(map(max, _widths(edges, shape, needs)))
+
+
+def work(edges: Edges, shape: Sequence[int], needs: Needs) -> float:
+    """The samples of a grid's tiles with their halos, as a multiple of the volume's."""
+    return math.prod(map(sum, _widths(edges, shape, needs))) / math.prod(shape)
+
+
+def _widths(edges: Edges, shape: Sequence[int], needs: Needs) -> Iterator[list[int]]:
+    for axis in range(len(shape)):
+        row = [cuts if k == axis else (0, shape[k]) for k, cuts in enumerate(edges)]
+        yield [extent(tile.padded)[axis] for tile in tiles_of(row, shape, needs)]
+
+
+def limit_for(shape: Sequence[int], needs: Needs, most: float) -> int:
+    """About the least `limit` for `plan` that keeps the `work` within `most`."""
+    limit = smallest(shape, needs)
+    while work(plan(shape, needs, limit), shape, needs) > most:
+        limit += limit // 3 + 1
+    return min(limit, math.prod(shape))
 
 
 def plan(shape: Sequence[int], needs: Needs, limit: int, box: Box | None = None) -> Edges:

@@ -11,9 +11,11 @@ import pytest
 from matplotlib.image import imread
 
 import gpufilt as gf
+from gpufilt.backends import get_backend
+from gpufilt.batch import budget
 from gpufilt.cli.command import filter_commands
 from gpufilt.cli.main import make_parser
-from gpufilt.engine import METHODS, Input, Method, Needs, Output, flag, number
+from gpufilt.engine import METHODS, Input, Job, Method, Needs, Output, flag, memory, number, tiles
 from gpufilt.io import read_provenance
 from gpufilt.synthetic import snr
 from tests.cli.running import listing
@@ -188,6 +190,19 @@ def test_the_disk_must_hold_all_outputs_together(gpufilt, cube, monkeypatch):
     assert "not enough disk space" in gpufilt("eced in.sgy out.sgy --noise noise.sgy", code=1).err
     assert list(listing()) == ["in.sgy"]
     gpufilt("eced in.sgy out.sgy")
+
+
+def test_hopelessly_little_memory_is_refused_with_a_size_that_will_do(monkeypatch):
+    monkeypatch.setattr(memory, "resident", lambda: 50 << 20)
+    monkeypatch.setattr(budget, "_return_freed_memory", lambda: None)
+    job, needs = Job(gf.eced.method(), {"data": gf.Volume.blank((500, 500, 1000))}), Needs((30, 30, 60), memory=30)
+
+    def grid(bound):
+        return budget.Budget.here(get_backend("numpy"), memory.parse_size(bound), 500 * 500).grid(job, needs)
+
+    with pytest.raises(MemoryError, match="times the work") as refusal:
+        grid("200M")
+    assert tiles.work(grid(str(refusal.value).split()[-3]), job.shape, needs) <= 3
 
 
 def test_a_gpu_runs_tiles_from_file_to_file(gpufilt, small_cube, cuda):
