@@ -11,6 +11,7 @@ import numpy as np
 from gpufilt.backends import Array
 from gpufilt.engine import (
     Block,
+    Estimate,
     Example,
     Input,
     Needs,
@@ -56,7 +57,7 @@ class EnhanceFaults(FaultMethod):
     kind: str = choice("coherence", "whether faults are low in the input, or high", ("coherence", "probability"))
     threshold: float = number(0.0, "input probabilities (1 - coherence) below this count as 0", most=1)
     passes: int = number(2, "how many times to enhance", least=1, most=20, whole=True)
-    taper: tuple[float, ...] = option(
+    taper_angles: tuple[float, ...] = option(
         (10.0, 25.0), "degrees from the layers: anomalies within A go, those beyond B stay", _checked_taper, _two_angles
     )
     null_below: float = number(0.0, "results at or under this probability become 0, with null angles", most=1)
@@ -74,8 +75,8 @@ class EnhanceFaults(FaultMethod):
         p[p < self.threshold] = 0
         for done in range(1, self.passes + 1):
             p, normal = sharpened(backend, p, energy)
-            if self.taper[1] > 0:
-                fade_along_layers(backend, p, normal, block.arrays.get("slopes"), steps, self.taper)
+            if self.taper_angles[1] > 0:
+                fade_along_layers(backend, p, normal, block.arrays.get("slopes"), steps, self.taper_angles)
             if block.live is not None:
                 p[~block.live] = np.nan
             block.report(done / self.passes)
@@ -88,7 +89,7 @@ class EnhanceFaults(FaultMethod):
             across = lateral[-1] - 0.2 * time - 0.3 * lateral[0] * (len(shape) - 2) - 2
             slopes = np.full((len(shape) - 1, *shape), 0.3)
             arrays = {"coherence": 1 - np.exp(-(across**2) / 3), "slopes": slopes, "energy": 1.0 + time}
-            yield Example(cls(passes=1, null_below=0.05, taper=(50, 80)), arrays)
+            yield Example(cls(passes=1, null_below=0.05, taper_angles=(50, 80)), arrays)
 
 
 @implements(EnhanceFaults)
@@ -100,11 +101,12 @@ def enhance_faults(
     kind: str = EnhanceFaults.kind,
     threshold: float = EnhanceFaults.threshold,
     passes: int = EnhanceFaults.passes,
-    taper: tuple[float, ...] = EnhanceFaults.taper,
+    taper_angles: tuple[float, ...] = EnhanceFaults.taper_angles,
     null_below: float = EnhanceFaults.null_below,
     spacing: Scales | None = None,
     velocity: float | None = None,
     bearings: Scales | None = None,
+    estimate: Estimate | None = None,
     backend: str | None = None,
     progress: Progress = None,
 ) -> Faults:
@@ -129,7 +131,7 @@ def enhance_faults(
         Input probabilities (1 - coherence) below this count as 0.
     passes : int
         How many times to enhance.
-    taper : (float, float)
+    taper_angles : (float, float)
         Anomalies within the first angle of the layers go; those beyond the second stay. (0, 0) keeps all.
     null_below : float
         Results at or under this probability become 0, with NaN for dip and azimuth.
@@ -139,6 +141,8 @@ def enhance_faults(
         In m/s, for a `spacing` in metres and two-way milliseconds. Without it the interval is a length.
     bearings : one angle for each lateral axis, optional
         Where the axes point, in degrees clockwise from north, as in `Volume.azimuths`. Azimuths then count from north.
+    estimate : Estimate, optional
+        It only supplies options: this filter measures nothing globally.
     backend : {"cuda", "cpu", "numpy"}, optional
         By default the fastest that works.
     progress : bool or function, optional
@@ -161,10 +165,12 @@ def enhance_faults(
         kind=kind,
         threshold=threshold,
         passes=passes,
-        taper=taper,
+        taper_angles=taper_angles,
         null_below=null_below,
         spacing=spacing,
         velocity=velocity,
         bearings=bearings,
     )
-    return Faults(*run(method, coherence, slopes=slopes, energy=energy, backend=backend, progress=progress))
+    return Faults(
+        *run(method, coherence, slopes=slopes, energy=energy, estimate=estimate, backend=backend, progress=progress)
+    )

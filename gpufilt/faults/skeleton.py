@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpufilt.backends import Array
-from gpufilt.engine import Block, Example, Input, Needs, Numbers, Progress, Scales, implements, number, run
+from gpufilt.engine import Block, Estimate, Example, Input, Needs, Numbers, Progress, Scales, implements, number, run
 from gpufilt.faults.method import FaultMethod
 from gpufilt.faults.planes import crest, normals_of
 from gpufilt.faults.result import Faults, check_range, checked_faults
@@ -56,6 +56,7 @@ def skeletonize(
     spacing: Scales | None = None,
     velocity: float | None = None,
     bearings: Scales | None = None,
+    estimate: Estimate | None = None,
     backend: str | None = None,
     progress: Progress = None,
 ) -> Faults:
@@ -72,6 +73,8 @@ def skeletonize(
         Results at or under this probability become 0, with NaN for dip and azimuth.
     spacing, velocity, bearings : optional
         Those with which the angles were measured, as for `enhance_faults`.
+    estimate : Estimate, optional
+        It only supplies options: this filter measures nothing globally.
     backend : {"cuda", "cpu", "numpy"}, optional
         By default the fastest that works.
     progress : bool or function, optional
@@ -93,4 +96,6 @@ def skeletonize(
     """
     probability, dip, azimuth = checked_faults(faults)
     method = Skeletonize(threshold=threshold, spacing=spacing, velocity=velocity, bearings=bearings)
-    return Faults(*run(method, probability, dip=dip, azimuth=azimuth, backend=backend, progress=progress))
+    return Faults(
+        *run(method, probability, dip=dip, azimuth=azimuth, estimate=estimate, backend=backend, progress=progress)
+    )

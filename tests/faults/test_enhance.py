@@ -48,7 +48,7 @@ def test_anomalies_along_the_layers_fade(dip, kept):
     away = distance((60, 60), dip, 0)
     coherence, slopes = 1 - np.exp(-(away**2)), np.full(away.shape, np.tan(np.radians(30)))
     faded = gf.enhance_faults(coherence, slopes=slopes, passes=1).probability[30, 30]
-    whole = gf.enhance_faults(coherence, slopes=slopes, passes=1, taper=(0, 0)).probability[30, 30]
+    whole = gf.enhance_faults(coherence, slopes=slopes, passes=1, taper_angles=(0, 0)).probability[30, 30]
     assert whole > 0.3
     assert faded / whole == pytest.approx(kept, abs=0.02)
 
@@ -117,7 +117,7 @@ def test_data_smaller_than_the_kernel(shape):
         ({"coherence": np.full((9, 9), -0.2)}, "between 0 and 1"),
         ({"energy": np.ones((9, 8))}, "energy must have the shape"),
         ({"energy": -np.ones((9, 9))}, "must not be negative"),
-        ({"taper": (25, 10)}, "smaller angle first"),
+        ({"taper_angles": (25, 10)}, "smaller angle first"),
         ({"passes": 0}, "passes"),
         ({"spacing": (25, 25, 4)}, "one for each axis"),
         ({"bearings": (10, 190)}, "parallel"),
