@@ -69,9 +69,8 @@ class PeronaMalik(Method):
         noise = noise_level(samples.backend, data, lives)
         sigma = self.sigma
         if sigma is None:
-            energy = sum(float((u * u).sum()) for u in data)
-            count = sum(u.size if live is None else int(live.sum()) for u, live in zip(data, lives, strict=True))
-            sigma = 0.8 if noise >= 0.05 * math.sqrt(energy / count) else 0.0
+            amplitude = Probe([self._flow(block, 0) for block in blocks], lives).amplitude()
+            sigma = 0.8 if noise >= 0.05 * amplitude else 0.0
         numbers: Numbers = {"noise": noise * samples.unit, "sigma": sigma, "iterations": self.iterations}
         if self.iterations is None or self.contrast is None:
             history = self._trial(samples, Probe([self._flow(block, sigma) for block in blocks], lives), lives, noise)

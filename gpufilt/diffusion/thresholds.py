@@ -41,7 +41,11 @@ class Probe:
 
     def removed(self) -> float:
         """The standard deviation of what the iterations have removed."""
-        return float(np.std(self._start - self._values([flow.u for flow in self.flows], 0)))
+        return _deviation(self._start - self._values([flow.u for flow in self.flows], 0))
+
+    def amplitude(self) -> float:
+        """The standard deviation of the data before the first iteration."""
+        return _deviation(self._start)
 
     def thresholds(self, rule: str, directional: bool) -> list[float]:
         """K for each axis. Rules that give the end S of Tukey's function are converted by S = sqrt(5) K."""
@@ -57,6 +61,12 @@ class Probe:
             differences = [np.abs(row - values[0])[wanted] for row, wanted in zip(values[1:], paired, strict=True)]
             found = [from_differences(rule, x) for x in (differences if directional else [np.hstack(differences)])]
         return found if directional else found * ndim
+
+
+def _deviation(x: NDArray[np.float32]) -> float:
+    """The standard deviation, with sizes held to twice their 99.5th percentile, so that no wild sample decides it."""
+    sizes = np.abs(x - np.median(x))
+    return math.sqrt(np.mean(np.minimum(sizes, 2 * np.quantile(sizes, 0.995) or np.inf) ** 2))
 
 
 def from_differences(rule: str, x: NDArray[np.float32]) -> float:
@@ -120,5 +130,5 @@ def noise_level(backend: Backend, arrays: Sequence[Array], lives: Sequence[Array
             whole = separable(backend, backend.asarray(~live), reach) < 0.2
             values = values[whole if bool(whole.any()) else live]
         parts.append(backend.to_host(values.ravel()[:: 1 + 2 * (values.size // (2 * _POINTS))].copy()))
-    pooled = np.abs(np.concatenate(parts))
-    return min(math.sqrt(np.mean(pooled**2)), 1.5 * float(np.median(pooled)) / 0.6745)
+    pooled = np.concatenate(parts)
+    return min(_deviation(pooled), 1.5 * float(np.median(np.abs(pooled))) / 0.6745)

@@ -104,3 +104,12 @@ def test_pure_noise_ends(options):
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         gf.perona_malik(NOISE, **options)
+
+
+@pytest.mark.parametrize("function", [gf.perona_malik, gf.multiscale_diffusion])
+def test_neither_an_offset_nor_one_wild_sample_changes_the_rest(function):
+    data = noisy(faulted((128, 160), faults=1).clean, 3)
+    usual, spiked = function(data), data.copy()
+    spiked[20, 20] = 1e4 * data.std()
+    assert snr(usual[64:], function(spiked)[64:]) > 20
+    assert snr(usual, function(data + 1000) - 1000) > 25
