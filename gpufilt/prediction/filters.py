@@ -47,6 +47,7 @@ METHODS = ("similarity-mean", "lum", "mean", "median")
 _LEAST_RANK = 3  # of the LUM filter by default: a lower one leaves more of spiky noise than the mean does
 _SEGMENT, _TRACES = 128, 512  # samples and traces in one spectrum
 _COHERENT = 0.15  # the correlation with the next trace from which a frequency holds signal
+_CHANCE = 1.6  # over the root of the number of traces: four deviations of the correlation that noise shows
 _WORTH_DAMPING = 2e-3  # the least share of the power above a cutoff
 _TRANSITION = 0.03  # cycles per sample between the last signal and the cutoff
 
@@ -156,7 +157,8 @@ def _highest_signal(blocks: Sequence[tuple[Block, Array]], least: float) -> floa
         for a, b in _neighbours_spectra(block, slopes):
             terms = ((a * b.conj()).real, np.abs(a) ** 2, np.abs(b) ** 2)
             cross, own, other = (np.convolve(term.sum(axis=0), np.ones(5), "same") for term in terms)
-            highest = frequencies[cross > _COHERENT * np.sqrt(own * other)].max(initial=highest)
+            coherent = max(_COHERENT, _CHANCE / math.sqrt(len(a)))
+            highest = frequencies[cross > coherent * np.sqrt(own * other)].max(initial=highest)
             power += own
     cutoff = max(highest + _TRANSITION, least)
     noisy = power[frequencies > cutoff].sum() > _WORTH_DAMPING * power.sum()
@@ -173,7 +175,10 @@ def _neighbours_spectra(block: Block, slopes: Array) -> Iterator[Any]:
         [backend.to_host(u.reshape(-1, shape[-1])[::step].copy()) for u in (block.data * valid, prediction)]
     )
     for start in np.linspace(0, shape[-1] - length, -(-shape[-1] // length)).astype(int):
-        yield np.fft.rfft(both[..., start : start + length] * np.hanning(length + 2)[1:-1], _SEGMENT)
+        segment = both[..., start : start + length]
+        held = segment != 0
+        mean = segment.sum(axis=-1, keepdims=True) / np.maximum(held.sum(axis=-1, keepdims=True), 1)
+        yield np.fft.rfft((segment - mean * held) * np.hanning(length + 2)[1:-1], _SEGMENT)
 
 
 @implements(PlaneWaveFilter)

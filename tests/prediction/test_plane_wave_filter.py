@@ -97,6 +97,8 @@ def test_only_frequencies_without_signal_are_damped():
 
     data = noisy(SECTION.clean, 0)
     assert 0.2 < cutoff(data) < 0.35
+    assert cutoff(data + 1000) == pytest.approx(cutoff(data), abs=0.02)
+    assert 0.2 < cutoff(noisy(np.tile(SECTION.clean[:16], (1, 20)), 3)) < 0.35  # few traces are often alike by chance
     assert (
         snr(SECTION.clean, gf.plane_wave_filter(data)) > snr(SECTION.clean, gf.plane_wave_filter(data, cutoff=0.5)) + 1
     )
