@@ -11,6 +11,7 @@ from .headers import Field
 from .records import InputFile, Records
 
 _SAMPLE = 150  # traces
+_FURTHEST = 1e6  # between neighbouring traces, in any unit of length; beyond that the coordinates are junk
 
 
 def sample_headers(file: InputFile, records: Records, geometry: Geometry) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -73,7 +74,7 @@ def find_placement(
             continue
         plane = _fit_line(places, points) if places.shape[1] == 1 else None
         plane = fit_plane(places, points, rounding) if places.shape[1] == 2 else plane
-        if plane is not None and np.hypot(*plane[1:].T).min() > 1e-6:
+        if plane is not None and all(1e-6 < step < _FURTHEST for step in np.hypot(*plane[1:].T)):
             (east, north), *steps = plane.tolist()
             return Placement((east, north), tuple((e, n) for e, n in steps), unit)
     return None

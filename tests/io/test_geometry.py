@@ -147,6 +147,10 @@ def test_one_wild_line_number_allocates_no_huge_grid(path, named):
         read(survey(path, noise(20, 20, 2), fields={189: inlines}), **named)
 
 
+def test_junk_coordinates_give_no_spacing(path):
+    assert read(survey(path, CUBE, fields={(71, 2): 30_000})).spacing is None
+
+
 def test_degrees_give_no_spacing(path):
     fields = {(89, 2): 3, (71, 2): -10000, 181: 50_000 + ROW, 185: 600_000 + COLUMN}
     assert read(survey(path, CUBE, fields=fields)).spacing is None
