@@ -68,7 +68,7 @@ class Denoise(Method):
     strength: float = number(
         1.0, "the noise is taken to be this many times as loud as measured", most=100, settles=False
     )
-    window: tuple[int, int] | None = option(
+    time_window: tuple[int, int] | None = option(
         None,
         "act only on the samples START,STOP of each trace, counted from 0",
         _checked_window,
@@ -132,11 +132,11 @@ class Denoise(Method):
             if low < 0 or high > 1:
                 raise ValueError(f"mask must lie between 0 and 1, but holds {low if low < 0 else high:g}")
             shares.append(mask)
-        if self.window:
-            (start, stop), length = self.window, block.whole_shape[-1]
+        if self.time_window:
+            (start, stop), length = self.time_window, block.whole_shape[-1]
             if start >= length:
                 raise ValueError(
-                    f"window starts at sample {start}, but traces have {length}; it counts samples, not ms"
+                    f"time_window starts at sample {start}, but traces have {length}; it counts samples, not ms"
                 )
             time = np.arange(block.data.shape[-1]) + block.origin[-1]
             depth = np.minimum(time - start + 1 if start else length, stop - time if stop < length else length)
@@ -233,7 +233,7 @@ def denoise(
     data: Any,
     *,
     strength: float = 1.0,
-    window: tuple[int, int] | None = None,
+    time_window: tuple[int, int] | None = None,
     mask: Any = None,
     guide: Any = None,
     live: Any = None,
@@ -254,7 +254,7 @@ def denoise(
     strength : float
         The noise is taken to be this many times as loud as measured. 1 aims at the least error; 1.5 or 2 give a
         smoother picture at the cost of subtle features; 0 changes nothing.
-    window : (int, int), optional
+    time_window : (int, int), optional
         Act only on the samples `start` to `stop` of each trace, `stop` excluded, fading in over 8 samples.
     mask : array, optional
         How much of the change each sample gets, from 0 or False (none) to 1 or True (all).
@@ -287,5 +287,5 @@ def denoise(
     >>> gf.synthetic.snr(clean, gf.denoise(gf.synthetic.noisy(clean, 0))) > 10
     True
     """
-    method = Denoise(strength=strength, window=window)
+    method = Denoise(strength=strength, time_window=time_window)
     return run(method, data, live=live, guide=guide, mask=mask, estimate=estimate, backend=backend, progress=progress)

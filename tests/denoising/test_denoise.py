@@ -153,10 +153,10 @@ def test_mask_and_window_limit_the_change(section):
     mask[:50], mask[50:60] = 1, 0.5
     np.testing.assert_allclose(gf.denoise(data, mask=mask), data + mask * (full - data), atol=1e-5)
     np.testing.assert_array_equal(gf.denoise(data, mask=mask > 0)[60:], data[60:])
-    part = gf.denoise(data, window=(30, 90))
+    part = gf.denoise(data, time_window=(30, 90))
     np.testing.assert_array_equal(np.delete(part, np.s_[30:90], -1), np.delete(data, np.s_[30:90], -1))
     np.testing.assert_allclose(part[:, 38:82], full[:, 38:82], atol=1e-5)
-    np.testing.assert_allclose(gf.denoise(data, window=(0, 999)), full, atol=1e-5)
+    np.testing.assert_allclose(gf.denoise(data, time_window=(0, 999)), full, atol=1e-5)
 
 
 def test_a_cleaner_guide_helps_whatever_its_scale_and_sign(clean):
@@ -189,16 +189,20 @@ def test_the_estimate_describes_the_noise(clean, kind):
 
 def test_a_saved_estimate_gives_the_same_result(section, tmp_path):
     data = noisy(section, 5)
-    gf.estimate(gf.denoise, data, window=(10, 100)).save(tmp_path / "noise.json")
+    gf.estimate(gf.denoise, data, time_window=(10, 100)).save(tmp_path / "noise.json")
     np.testing.assert_array_equal(
-        gf.denoise(data, estimate=tmp_path / "noise.json", strength=2), gf.denoise(data, window=(10, 100), strength=2)
+        gf.denoise(data, estimate=tmp_path / "noise.json", strength=2),
+        gf.denoise(data, time_window=(10, 100), strength=2),
     )
 
 
 @pytest.mark.parametrize(("shape", "tile"), [((260, 128), (101, 0)), ((130, 20, 48), (52, 0, 0))], ids=["2d", "3d"])
 def test_a_tile_matches_the_whole(shape, tile):
     gain = np.geomspace(1, 10, shape[0]).reshape(-1, *[1] * (len(shape) - 1))
-    job, backend = Job(Denoise(window=(4, 110)), {"data": gain * noisy(faulted(shape, 29).clean, 0)}), get_backend()
+    job, backend = (
+        Job(Denoise(time_window=(4, 110)), {"data": gain * noisy(faulted(shape, 29).clean, 0)}),
+        get_backend(),
+    )
     estimate = job.settle(backend)
     core = tuple(slice(start, start + 4 if start else n) for start, n in zip(tile, shape, strict=True))
     box = tile_of(core, shape, job.needs(estimate)).padded
@@ -210,7 +214,7 @@ def test_a_tile_matches_the_whole(shape, tile):
 def test_backends_agree(backend, ndim):
     data = example_data(ndim)
     data[3], data[5, ..., 20] = 0, 9
-    options = {"guide": example_data(ndim, 1), "mask": abs(example_data(ndim, 2)) > 0.1, "window": (3, 40)}
+    options = {"guide": example_data(ndim, 1), "mask": abs(example_data(ndim, 2)) > 0.1, "time_window": (3, 40)}
     for given in ({}, options):
         assert snr(gf.denoise(data, backend="numpy", **given), gf.denoise(data, backend=backend, **given)) > 70
 
@@ -242,9 +246,9 @@ def test_constant_data_stay_and_pure_noise_goes(shape):
     ("options", "message"),
     [
         ({"strength": -1}, "strength must be"),
-        ({"window": 5}, "two sample numbers"),
-        ({"window": (9, 3)}, "start before"),
-        ({"window": (800, 2000)}, "samples, not ms"),
+        ({"time_window": 5}, "two sample numbers"),
+        ({"time_window": (9, 3)}, "start before"),
+        ({"time_window": (800, 2000)}, "samples, not ms"),
         ({"mask": np.full((21, 45), 2)}, "between 0 and 1"),
         ({"guide": np.ones((5, 5))}, "guide must have the shape"),
         ({"guide": np.zeros((21, 45))}, "guide shows no layers"),
