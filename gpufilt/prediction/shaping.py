@@ -12,6 +12,7 @@ import numpy as np
 from gpufilt.backends import Array, kernel, separable
 from gpufilt.engine import (
     Block,
+    Estimate,
     Example,
     Input,
     Method,
@@ -104,6 +105,7 @@ def triangle_smooth(
     *,
     radius: Scales = TriangleSmooth.radius,
     live: Any = None,
+    estimate: Estimate | None = None,
     backend: str | None = None,
     progress: Progress = None,
 ) -> Any:
@@ -120,6 +122,8 @@ def triangle_smooth(
         r, in samples. 1 leaves an axis alone.
     live : bool array or True, optional
         Which traces or samples hold data. By default all but NaN and a trace's leading and trailing zeros.
+    estimate : Estimate or path, optional
+        From `gpufilt.estimate`. Nothing is measured here, so it only supplies the options that are left out.
     backend : {"cuda", "cpu", "numpy"}, optional
         By default the fastest that works.
     progress : bool or function, optional
@@ -136,7 +140,7 @@ def triangle_smooth(
     >>> gf.triangle_smooth([[0, 0, 4, 0, 0]], radius=2, live=True)
     array([[0., 1., 2., 1., 0.]], dtype=float32)
     """
-    return run(TriangleSmooth(radius=radius), data, live=live, backend=backend, progress=progress)
+    return run(TriangleSmooth(radius=radius), data, live=live, estimate=estimate, backend=backend, progress=progress)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -173,6 +177,7 @@ def smooth_divide(
     *,
     radius: Scales = SmoothDivide.radius,
     live: Any = None,
+    estimate: Estimate | None = None,
     backend: str | None = None,
     progress: Progress = None,
 ) -> Any:
@@ -191,6 +196,8 @@ def smooth_divide(
         Of the triangle, in samples. 1 smooths nothing along that axis.
     live : bool array, optional
         Which traces or samples to use. By default all but NaN.
+    estimate : Estimate or path, optional
+        From `gpufilt.estimate`. Nothing is measured here, so it only supplies the options that are left out.
     backend : {"cuda", "cpu", "numpy"}, optional
         By default the fastest that works.
     progress : bool or function, optional
@@ -209,4 +216,6 @@ def smooth_divide(
     True
     """
     method = SmoothDivide(radius=radius)
-    return run(method, numerator, denominator=denominator, live=live, backend=backend, progress=progress)
+    return run(
+        method, numerator, denominator=denominator, live=live, estimate=estimate, backend=backend, progress=progress
+    )

@@ -11,6 +11,7 @@ import numpy as np
 from gpufilt.backends import Array, kernel
 from gpufilt.engine import (
     Block,
+    Estimate,
     Example,
     Input,
     Method,
@@ -83,6 +84,7 @@ def local_similarity(
     radius: Scales = LocalSimilarity.radius,
     signed: bool = LocalSimilarity.signed,
     live: Any = None,
+    estimate: Estimate | None = None,
     backend: str | None = None,
     progress: Progress = None,
 ) -> Any:
@@ -102,6 +104,8 @@ def local_similarity(
         Give sign(c₁)·√(c₁·c₂), the local correlation, from -1 to 1.
     live : bool array or True, optional
         Which traces or samples hold data. By default all but NaN and a trace's leading and trailing zeros.
+    estimate : Estimate or path, optional
+        From `gpufilt.estimate`. Nothing is measured here, so it only supplies the options that are left out.
     backend : {"cuda", "cpu", "numpy"}, optional
         By default the fastest that works.
     progress : bool or function, optional
@@ -119,7 +123,15 @@ def local_similarity(
     >>> round(float(gf.local_similarity(a, -2 * a, signed=True).mean()), 2)
     -1.0
     """
-    return run(LocalSimilarity(radius=radius, signed=signed), a, b=b, live=live, backend=backend, progress=progress)
+    return run(
+        LocalSimilarity(radius=radius, signed=signed),
+        a,
+        b=b,
+        live=live,
+        estimate=estimate,
+        backend=backend,
+        progress=progress,
+    )
 
 
 class Orthogonalized(NamedTuple):
@@ -163,6 +175,7 @@ def orthogonalize(
     *,
     radius: Scales = Orthogonalize.radius,
     live: Any = None,
+    estimate: Estimate | None = None,
     backend: str | None = None,
     progress: Progress = None,
 ) -> Orthogonalized:
@@ -180,6 +193,8 @@ def orthogonalize(
         Of the smoothing triangle, in samples.
     live : bool array or True, optional
         Which traces or samples hold data. By default all but NaN and the signal's leading and trailing zeros.
+    estimate : Estimate or path, optional
+        From `gpufilt.estimate`. Nothing is measured here, so it only supplies the options that are left out.
     backend : {"cuda", "cpu", "numpy"}, optional
         By default the fastest that works.
     progress : bool or function, optional
@@ -198,4 +213,6 @@ def orthogonalize(
     True
     """
     method = Orthogonalize(radius=radius)
-    return Orthogonalized(*run(method, signal, noise=noise, live=live, backend=backend, progress=progress))
+    return Orthogonalized(
+        *run(method, signal, noise=noise, live=live, estimate=estimate, backend=backend, progress=progress)
+    )

@@ -1,12 +1,13 @@
 """What each Method declares about tiles is true. A new Method is tested here as soon as it exists, on its examples."""
 
+import inspect
 import math
 import tracemalloc
 
 import numpy as np
 import pytest
 
-import gpufilt  # noqa: F401  (defines the methods)
+import gpufilt._public  # defines the methods
 from gpufilt.backends import get_backend
 from gpufilt.engine import METHODS, Job, tiles
 from gpufilt.engine.pipeline import Computer, Gathered, Part, stream
@@ -77,3 +78,14 @@ def test_declared_memory_is_enough(name):
         tracemalloc.stop()
     # A megabyte is for buffers that do not grow with the tile.
     assert (peak - 2**20) / data.nbytes <= job.needs(estimate).memory
+
+
+@pytest.mark.parametrize(
+    "name", sorted({n for n in NAMES if getattr(METHODS[n], "function", None)} - {"enhance-faults", "skeletonize"})
+)
+def test_what_can_be_estimated_takes_its_estimate(name):
+    function, example = METHODS[name].function, next(iter(METHODS[name].examples()))
+    parameters = inspect.signature(function).parameters
+    given = {key: value for key, value in (example.arrays | example.method.options()).items() if key in parameters}
+    arrays = {key: value for key, value in given.items() if key in example.arrays}
+    np.testing.assert_equal(function(**arrays, estimate=gpufilt.estimate(function, **given)), function(**given))
