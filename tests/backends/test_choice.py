@@ -46,7 +46,7 @@ def test_without_a_working_compiler_numpy_runs_after_one_warning(fresh, compiler
 
 
 def test_a_forced_backend_never_falls_back(fresh):
-    with pytest.raises(gf.BackendError, match="pip install .cupy"):
+    with pytest.raises(gf.BackendError, match=r"pip install .cupy"):
         gf.eced(DATA[0], backend="cuda")
     with pytest.raises(ValueError, match="one of cuda, cpu, numpy"):
         gf.eced(DATA[0], backend="gpu")
