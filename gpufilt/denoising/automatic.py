@@ -79,7 +79,10 @@ class Denoise(Method):
     def settle(self, samples: Samples) -> Numbers:
         """What the noise of the data, and of the guide, is like."""
         blocks = samples.blocks(_SAMPLE_BLOCK[samples.ndim], min(4 + math.prod(samples.shape) // 2**20, 32))
-        numbers = _describe(samples.backend, [(block.data, block.live) for block in blocks], samples.unit)
+        offset = _offset(blocks) * samples.unit
+        numbers = _describe(samples.backend, [(less_offset(b.data, b, offset), b.live) for b in blocks], samples.unit)
+        if offset:
+            numbers["offset"] = offset
         if samples.has("guide"):
             unit = max((block.units["guide"] for block in blocks if bool(block.arrays["guide"].any())), default=1.0)
             guides = [
@@ -103,7 +106,9 @@ class Denoise(Method):
         if self.strength < 1e-3 or survey.noise_level == 0:
             return block.data.copy()
         snr = survey.snr / min(self.strength, 1) ** 2
-        variance, mended = local_noise(backend, block.data, block.live, spiky=survey.spiky)[:2]
+        centred = less_offset(block.data, block, survey.offset)
+        variance, mended = local_noise(backend, centred, block.live, spiky=survey.spiky)[:2]
+        del centred
         variance *= np.float32(self.strength**2)
         block.report(0.15)
         if "guide" in block.arrays:
@@ -117,6 +122,8 @@ class Denoise(Method):
         del structure
         block.report(0.6)
         result = wiener_estimate(block.step(0.6, 1, mended), layered, variance, rough, survey.colour, self.strength)
+        if survey.offset:
+            result += np.float32(survey.offset / block.unit)
         if shares:
             result -= block.data
             for share in shares:
@@ -153,6 +160,22 @@ class Denoise(Method):
         yield Example(cls(), {"data": example_data(3)})
 
 
+def _offset(blocks: Sequence[Block]) -> float:
+    """The mean of the live samples where it stands out, as in unsigned integers or impedances; otherwise 0."""
+    count = sum(block.data.size if block.live is None else int(block.live.sum()) for block in blocks)
+    mean = sum(float(block.data.sum()) for block in blocks) / max(count, 1)
+    power = sum(float((block.data * block.data).sum()) for block in blocks) / max(count, 1)
+    return mean if mean**2 > 0.1 * power else 0.0
+
+
+def less_offset(u: Array, block: Block, offset: float) -> Array:
+    """`u`, which is in the block's unit, less an `offset` in the user's. Missing samples stay zero."""
+    if not offset:
+        return u
+    shift = np.float32(offset / block.unit)
+    return u - (shift if block.live is None else shift * block.live)
+
+
 def _describe(backend: Backend, blocks: Sequence[tuple[Array, Array]], unit: float) -> Numbers:
     found = noise_spectra(backend, blocks)
     return {
@@ -174,15 +197,17 @@ class _Survey(NamedTuple):
     spiky: bool
     colour: NDArray[np.float64]
     snr: NDArray[np.float64]
+    offset: float
 
     @classmethod
     def of(cls, numbers: Numbers) -> _Survey:
         try:
             levels = np.array([numbers["noise_level"], numbers["signal_level"]], float)
             colour, snr = np.array([numbers["noise_spectrum"], numbers["snr_spectrum"]], float)
-            values = np.r_[levels, colour, snr]
+            offset = float(numbers.get("offset", 0))
+            values = np.r_[levels, colour, snr, abs(offset)]
             if colour.shape == (SEGMENT // 2 + 1,) and np.all((values >= 0) & (values < np.inf)) and colour.all():
-                return cls(levels[0], levels[1], bool(numbers["spiky"]), colour, snr)
+                return cls(levels[0], levels[1], bool(numbers["spiky"]), colour, snr, offset)
         except (KeyError, TypeError, ValueError):
             pass
         raise ValueError("the estimate's levels or spectra are missing or damaged; make a new one")

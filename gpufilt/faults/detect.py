@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gpufilt.backends import Array, Backend
-from gpufilt.denoising.automatic import Denoise
+from gpufilt.denoising.automatic import Denoise, less_offset
 from gpufilt.engine import (
     Block,
     Estimate,
@@ -74,13 +74,14 @@ class DetectFaults(FaultMethod):
         u = Denoise().apply(block.step(0, 0.5), numbers["denoise"])
         if block.live is not None:
             u *= block.live
+        noise, u = block.data - u, less_offset(u, block, numbers["denoise"].get("offset", 0))
         if SLOPES.name in block.arrays:
             slopes = backend.xp.clip(block.arrays[SLOPES.name], -STEEPEST * stretch, STEEPEST * stretch)
         else:
             radius = [round(r) for r in scales(rank, SLOPE_RADIUS[0], SLOPE_RADIUS[1] * stretch)]
             slopes = tensor_slopes(block.step(0.5, 0.55, u), radius, stretch)
-        evidence = ridges(backend, u, block.data - u, block.live, slopes, stretch)
-        del u
+        evidence = ridges(backend, u, noise, block.live, slopes, stretch)
+        del u, noise
         block.report(0.6)
         score, normal = _scored(backend, evidence, stretch)
         del evidence

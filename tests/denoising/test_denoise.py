@@ -283,3 +283,11 @@ def test_what_leaves_field_data_does_not_follow_the_layers(shared_data, name):
     # Three traces away, reflectors still resemble themselves; the removed part must not.
     assert np.mean(data[..., 3:, :] * data[..., :-3, :]) > 0.4 * data.var()
     assert abs(np.mean(removed[..., 3:, :] * removed[..., :-3, :])) < 0.15 * removed.var()
+
+
+@pytest.mark.parametrize("offset", [6, -1000])
+def test_an_offset_changes_nothing(offset):
+    data = noisy(faulted((64, 96), faults=1).clean, 3, "spiky")
+    data[20] = np.nan
+    live = ~np.isnan(data)
+    assert snr(gf.denoise(data)[live], gf.denoise(data + offset)[live] - offset) > 30

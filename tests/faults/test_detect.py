@@ -37,6 +37,13 @@ def test_a_section_on_every_backend_and_at_any_amplitude(backend):
     assert np.mean(picked != (gf.detect_faults(data).probability > 0)) < 1e-3
 
 
+def test_faults_are_found_in_unsigned_integers():
+    model = faulted((96, 128), 1, faults=1)
+    data = np.rint(128 + 20 * noisy(model.clean, 6)).astype(np.uint8)
+    data[70], data[:9, :12] = 0, 0
+    assert fault_f1(model, gf.detect_faults(data).probability > 0) > 0.95
+
+
 @pytest.mark.parametrize("name", ["band-3", "unconformity", "ragged edge"])
 @pytest.mark.parametrize("shape", [(56, 48, 96), SECTION])
 def test_unfaulted_data_is_left_unmarked(name, shape):
