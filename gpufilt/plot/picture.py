@@ -37,7 +37,7 @@ def qc(
     Parameters
     ----------
     before, after : (trace, time) or (inline, crossline, time) arrays
-    coordinates : for each axis its values, or None to count from 0. xarray brings its own.
+    coordinates : for each axis its values, or None to count from 0. xarray and a `Volume` bring their own.
     labels : the name of each axis
     unit : of the last axis's coordinates, such as "ms", "s" or "m". With a unit of time, spectra are in Hz.
     at : the indices of a volume's inline, crossline and time slice; None leaves one out. By default they are central,
@@ -51,6 +51,7 @@ def qc(
     A Matplotlib figure. A notebook shows it, and ``.savefig("qc.png")`` saves it.
     """
     pair = Pair(before, after, coordinates, labels, unit)
+    unit = unit or (before.unit if coordinates is None and hasattr(before, "inlines") else None)
     given = None if isinstance(leakage, bool) else leakage
     if given is not None and tuple(np.shape(given)) != pair.shape:
         raise ValueError(f"leakage must have the data's shape {pair.shape}, not {np.shape(given)}")

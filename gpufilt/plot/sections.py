@@ -69,6 +69,9 @@ class Pair:
         if hasattr(before, "dims"):  # xarray
             coordinates = [before[dim].values for dim in before.dims] if coordinates is None else coordinates
             labels = labels or [str(dim) for dim in before.dims]
+        elif hasattr(before, "inlines") and coordinates is None:  # a volume from `read`
+            coordinates = [axis.values for axis in before.axes]
+            labels = labels or [axis.name.capitalize() + f" ({axis.unit})" * bool(axis.unit) for axis in before.axes]
         self.coordinates = _coordinates([None] * self.ndim if coordinates is None else coordinates, self.shape)
         vertical = f"{'Time' if unit in SECONDS else 'Depth'} ({unit})" if unit else "Sample"
         self.labels = labels or (*LATERAL_LABELS[self.ndim], vertical)

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from gpufilt import plot, synthetic
+from gpufilt import plot, read, synthetic
+from tests.io.builders import survey
 
 CLEAN = synthetic.faulted((120, 128)).clean
 NOISY = synthetic.noisy(CLEAN, 6)
@@ -89,6 +90,13 @@ def test_leaked_signal_is_mapped_unasked(scale, offset):
     leaked = images(plot.qc(NOISY * scale + offset, after * scale + offset))[3].get_array()
     assert leaked[:, :50].mean() > 0.3 > 0.1 > leaked[:, 70:].mean()
     assert len(images(plot.qc(NOISY, after, leakage=False))) == 3
+
+
+def test_a_volume_brings_its_axes(tmp_path):
+    volume = read(survey(tmp_path / "in.sgy", CUBE))
+    panels = plot.qc(volume, CUBE / 2).axes
+    assert (panels[0].get_title(), panels[0].get_ylabel()) == ("Before: Inline 106", "Time (ms)")
+    assert "Frequency (Hz)" in [panel.get_xlabel() for panel in panels]
 
 
 def test_text_stays_text_and_leakage_gets_a_column():
