@@ -80,12 +80,13 @@ def test_declared_memory_is_enough(name):
     assert (peak - 2**20) / data.nbytes <= job.needs(estimate).memory
 
 
-@pytest.mark.parametrize(
-    "name", sorted({n for n in NAMES if getattr(METHODS[n], "function", None)} - {"enhance-faults", "skeletonize"})
-)
+@pytest.mark.parametrize("name", [name for name in NAMES if METHODS[name].function])
 def test_what_can_be_estimated_takes_its_estimate(name):
     function, example = METHODS[name].function, next(iter(METHODS[name].examples()))
     parameters = inspect.signature(function).parameters
     given = {key: value for key, value in (example.arrays | example.method.options()).items() if key in parameters}
     arrays = {key: value for key, value in given.items() if key in example.arrays}
+    if name == "skeletonize":  # its arrays come as one argument
+        arrays = {"faults": tuple(example.arrays.values())}
+        given |= arrays
     np.testing.assert_equal(function(**arrays, estimate=gpufilt.estimate(function, **given)), function(**given))
