@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +26,10 @@ class Skeletonize(FaultMethod):
         Input("azimuth", "the faults' azimuth", unit=None, keep_nan=True, required=True),
     )
     threshold: float = number(0.0, "results at or under this probability become 0, with null angles", most=1)
+
+    @classmethod
+    def arrays(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        return dict(zip(Faults._fields, checked_faults(given["faults"]), strict=True))
 
     def needs(self, numbers: Numbers, ndim: int) -> Needs:
         return Needs((1,) * ndim, memory=12)
