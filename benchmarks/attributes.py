@@ -13,20 +13,21 @@ def run(report):
     _attribute_filters(report, data)
     _memory(report, volume(96))
     report.threads("coherence", gf.coherence, data)
-    report.growth("coherence", gf.coherence)
 
 
 def _coherence(report, data):
-    # Our times include the slopes and the Hilbert transform, which bruges does without. It runs Python for each
-    # sample, at a rate that does not depend on the volume's size, so it gets a corner.
+    # bruges has level windows and no Hilbert transform. It runs Python for each sample, at a rate that does not depend
+    # on the volume's size, so it gets a corner.
     corner = data[:32, :32, :48].copy()
     for method, kind in (("energy-ratio", "gersztenkorn"), ("outer-product", "marfurt")):
-        label = f"coherence 3x3x9, {method}"
-        seconds = report.speed(label, partial(gf.coherence, method=method, half_height=4), data)
-        if theirs := report.peer(Peer("bruges_coherence", kind=kind), corner):
-            ratio = theirs.seconds / corner.size / (seconds / data.size)
-            note = f"peer {corner.size / theirs.seconds / 1e6:.3g} Mvoxel/s"
-            report.figure(f"{label} / bruges", ratio, "x", at_least=100, note=note)
+        theirs = report.peer(Peer("bruges_coherence", kind=kind), corner)
+        for steering, slopes in (("with its slopes", None), ("level", 0)):
+            label = f"{method} 3x3x9, {steering}"
+            seconds = report.speed(label, partial(gf.coherence, method=method, half_height=4, slopes=slopes), data)
+            if theirs:
+                ratio = theirs.seconds / corner.size / (seconds / data.size)
+                note = f"peer {corner.size / theirs.seconds / 1e6:.3g} Mvoxel/s"
+                report.figure(f"{label} / bruges", ratio, "x", at_least=100, note=note)
     report.speed("coherence 3x3x11, multispectral", partial(gf.coherence, method="multispectral"), data)
     report.speed("principal-component filter", gf.principal_component_filter, data)
     report.speed("spectral balancing", gf.balance_spectrum, data)

@@ -66,27 +66,39 @@ struct Covariance {
         }
         each_chunk([&](const real (&rows)[TRACES][ROWS], const real (&stack)[ROWS], const real (&weight)[ROWS]) {
             GF_UNROLL for (int t = 0; t < ROWS; ++t) semblance += weight[t] * square(stack[t]);
-            const auto add_trace = [&](int a) {
-                real weighted[ROWS];
-                GF_UNROLL for (int t = 0; t < ROWS; ++t) weighted[t] = weight[t] * rows[a][t];
-                if constexpr (STORED && TRACES <= 13) {
-                    GF_UNROLL for (int b = 0; b <= a; ++b) lower[place(a, b)] += product(weighted, rows[b]);
-                } else if constexpr (STORED) {
-                    GF_LOOP for (int b = 0; b <= a; ++b) lower[place(a, b)] += product(weighted, rows[b]);
-                } else {
-                    energy += product(weighted, rows[a]);
-                }
-            };
             if constexpr (STORED && TRACES <= 13) {
-                GF_UNROLL for (int a = 0; a < TRACES; ++a) add_trace(a);
+                add_lines<0>(rows, weight);
             } else {
-                GF_READ_TRACE(a) add_trace(a);
+                GF_READ_TRACE(a) {
+                    real weighted[ROWS];
+                    GF_UNROLL for (int t = 0; t < ROWS; ++t) weighted[t] = weight[t] * rows[a][t];
+                    if constexpr (STORED) {
+                        GF_LOOP for (int b = 0; b <= a; ++b) lower[place(a, b)] += product(weighted, rows[b]);
+                    } else {
+                        energy += product(weighted, rows[a]);
+                    }
+                }
             }
         });
         if constexpr (STORED) {
             GF_EACH_TRACE(j) energy += lower[place(j, j)];
         }
         semblance /= max(count * energy, real(NO_ENERGY));
+    }
+
+    // Three lines of C at a time: enough independent sums to keep the CPU busy, and few enough for its registers.
+    template <int TOP>
+    GF_INLINE void add_lines(const real (&rows)[TRACES][ROWS], const real (&weight)[ROWS]) {
+        constexpr int END = TOP + 3 < TRACES ? TOP + 3 : TRACES, FIRST = TOP * (TOP + 1) / 2;
+        real sums[END * (END + 1) / 2 - FIRST];
+        GF_UNROLL for (int n = FIRST; n < END * (END + 1) / 2; ++n) sums[n - FIRST] = lower[n];
+        GF_TRACE_LOOP for (int t = 0; t < ROWS; ++t) {
+            GF_UNROLL for (int a = TOP; a < END; ++a) {
+                GF_UNROLL for (int b = 0; b <= a; ++b) sums[place(a, b) - FIRST] += weight[t] * rows[a][t] * rows[b][t];
+            }
+        }
+        GF_UNROLL for (int n = FIRST; n < END * (END + 1) / 2; ++n) lower[n] = sums[n - FIRST];
+        if constexpr (END < TRACES) add_lines<END>(rows, weight);
     }
 
     static GF_INLINE int place(int a, int b) { return a >= b ? a * (a + 1) / 2 + b : b * (b + 1) / 2 + a; }
@@ -141,6 +153,21 @@ struct Covariance {
         GF_UNROLL for (int t = 0; t < ROWS; ++t) stack[t] = select(is_nan(stack[t]), real(0.0f), stack[t]);
     }
 
+    // The sum of the squares of the eigenvalues of `factor` C, or infinity where that is not known.
+    GF_INLINE real squared_norm(real factor) const {
+        if constexpr (STORED && TRACES <= 13) {
+            real on = 0.0f, off = 0.0f;
+            GF_UNROLL for (int a = 0; a < TRACES; ++a) {
+                real row = 0.0f;
+                GF_UNROLL for (int b = 0; b < a; ++b) row += square(factor * lower[place(a, b)]);
+                on += square(factor * lower[place(a, a)]), off += row;
+            }
+            return on + 2.0f * off;
+        } else {
+            return HUGE_REAL;
+        }
+    }
+
     // sum += factor C x
     GF_INLINE void multiply(real factor, const real (&x)[TRACES], real (&sum)[TRACES]) const {
         if constexpr (STORED && TRACES <= 13) {
@@ -174,7 +201,7 @@ template <int TRACES>
 struct Tridiagonal {
     static constexpr int SIZE = TRACES <= 12 ? TRACES : TRACES <= 25 ? 12 : 16;
     real diagonal[SIZE], beside[SIZE];  // beside[n] joins n and n + 1
-    real first;                         // diagonal[0]: how good the start was
+    real lead;                          // the least by which the eigenvalue exceeds the next, as the first step shows
 
     // Builds the matrix, and calls visit(r, 1 / |r|) with each vector of the basis in turn; the basis is not kept.
     // Where the start is good, a few steps bring the eigenvector's error under `tolerance`, and the eigenvalue's under
@@ -190,7 +217,8 @@ struct Tridiagonal {
         GF_UNROLL for (int n = 0; n < SIZE; ++n) diagonal[n] = beside[n] = 0.0f;
         real squared = dot(r, r), largest = 0.0f, residual = 1.0f;
         mask open = squared > 0.0f;
-        first = 0.0f;
+        const real norm = covariance.squared_norm(unit);
+        lead = 0.0f;
         GF_LOOP for (int step = 0; step < SIZE; ++step) {
             real along = 0.0f, rest = 0.0f;
             if (any(open)) {
@@ -205,9 +233,9 @@ struct Tridiagonal {
                 }
                 squared = dot(r, r), rest = sqrt(squared);
                 GF_EACH_TRACE(j) next[j] *= -squared;
-                if (step == 0) first = along;
+                if (step == 0) lead = max(along - min(1.0f - along, sqrt(max(norm - square(along), real(0.0f)))), real(0.0f));
                 largest = max(largest, along), residual *= ratio_or_zero(rest, largest);
-                open = rest > 1e-7f && residual > 3e-7f + 1e-5f * lead(largest) + tolerance * lead(first);
+                open = rest > 1e-7f && residual > 3e-7f + 1e-5f * max(2.0f * largest - 1.0f, real(0.0f)) + tolerance * lead;
             }
             rest = select(open, rest, real(0.0f));
             if constexpr (LANES > 1) diagonal[step] = along, beside[step] = rest;
@@ -221,9 +249,6 @@ struct Tridiagonal {
         GF_EACH_TRACE(j) sums[TRACES <= 13 ? j % 3 : 0] += a[j] * b[j];
         return sums[0] + sums[1] + sums[2];
     }
-
-    // The least by which an eigenvalue exceeds all the others, given that they sum to 1.
-    static GF_INLINE real lead(real eigenvalue) { return max(2.0f * eigenvalue - 1.0f, real(0.0f)); }
 
     // Appends a value and drops the first, since a GPU's registers cannot be indexed by a variable.
     static GF_INLINE void shift_in(real (&values)[SIZE], real value) {
@@ -255,7 +280,7 @@ struct Tridiagonal {
             const real step = (float)SIZE * newton / ((1.0f + sqrt(max(spread, real(0.0f)))) * unit);
             moving = moving && p > 0.0f && slope > 0.0f;
             x = select(moving, x - step, x);
-            moving = moving && step > 1e-5f + 1e-2f * lead(first);  // the error left goes as the step's cube
+            moving = moving && step > 1e-5f + 1e-2f * lead;  // the error left goes as the step's cube
         }
         return x;
     }
@@ -307,7 +332,7 @@ GF_KERNEL void window_coherence(const Site& at, const float* data, const float* 
     real ratio = covariance.semblance;
     if constexpr (EIGEN) {
         Tridiagonal<TRACES> reduced;
-        reduced.build(covariance, 3e-3f, [](const real (&)[TRACES], real) {});
+        reduced.build(covariance, 5e-3f, [](const real (&)[TRACES], real) {});
         ratio = max(ratio, reduced.largest_eigenvalue());
     }
     const mask live = !is_nan(at.load(data));
