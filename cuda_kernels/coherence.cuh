@@ -235,7 +235,7 @@ struct Tridiagonal {
                 GF_EACH_TRACE(j) next[j] *= -squared;
                 if (step == 0) lead = max(along - min(1.0f - along, sqrt(max(norm - square(along), real(0.0f)))), real(0.0f));
                 largest = max(largest, along), residual *= ratio_or_zero(rest, largest);
-                open = rest > 1e-7f && residual > 3e-7f + 1e-5f * max(2.0f * largest - 1.0f, real(0.0f)) + tolerance * lead;
+                open = rest > 1e-7f && residual > 2e-6f + 1e-5f * max(2.0f * largest - 1.0f, real(0.0f)) + tolerance * lead;
             }
             rest = select(open, rest, real(0.0f));
             if constexpr (LANES > 1) diagonal[step] = along, beside[step] = rest;
@@ -280,7 +280,7 @@ struct Tridiagonal {
             const real step = (float)SIZE * newton / ((1.0f + sqrt(max(spread, real(0.0f)))) * unit);
             moving = moving && p > 0.0f && slope > 0.0f;
             x = select(moving, x - step, x);
-            moving = moving && step > 1e-5f + 1e-2f * lead;  // the error left goes as the step's cube
+            moving = moving && step > 2e-5f + 3e-2f * lead;  // the error left goes as the step's cube
         }
         return x;
     }
@@ -332,7 +332,7 @@ GF_KERNEL void window_coherence(const Site& at, const float* data, const float* 
     real ratio = covariance.semblance;
     if constexpr (EIGEN) {
         Tridiagonal<TRACES> reduced;
-        reduced.build(covariance, 5e-3f, [](const real (&)[TRACES], real) {});
+        reduced.build(covariance, 1e-2f, [](const real (&)[TRACES], real) {});
         ratio = max(ratio, reduced.largest_eigenvalue());
     }
     const mask live = !is_nan(at.load(data));

@@ -22,13 +22,12 @@
 
 namespace gf {
 
-// A position this close to a sample takes its value when the neighbour on the other side is missing.
+// A position this close to a sample takes its value where interpolation would need a missing one.
 constexpr float NEAR_SAMPLE = 0.05f;
 
-GF_INLINE real between(real before, real after, real fraction) {
+GF_INLINE real near_or_between(real before, real after, real fraction) {
     const real value = before + fraction * (after - before);
-    const real near = select(fraction < NEAR_SAMPLE, before, select(fraction > 1.0f - NEAR_SAMPLE, after, value));
-    return select(is_nan(value), near, value);
+    return select(fraction < NEAR_SAMPLE, before, select(fraction > 1.0f - NEAR_SAMPLE, after, value));
 }
 
 #ifdef GF_VECTORS
@@ -73,9 +72,9 @@ struct Column {
 #endif
     }
 
-    // values[t] = the sample at or before row `row + t`.
+    // values[t] = the sample at or before row `row + t`. True if some are known to lie outside.
     template <bool CHECKED = true, int COUNT>
-    GF_INLINE void samples(const float* field, int row, real (&values)[COUNT]) const {
+    GF_INLINE bool samples(const float* field, int row, real (&values)[COUNT]) const {
         const int end = inside ? length : 0;
 #ifdef GF_VECTORS
         const offset from = start + base + row;  // the loads may reach into the next trace, which is masked below
@@ -90,12 +89,14 @@ struct Column {
             GF_UNROLL for (int t = 0; t < COUNT; ++t) values[t] = gathered[t];
         }
         const integer top = first + row;
-        if (!CHECKED || !any((top | (end - COUNT - top)) < 0)) return;
+        if (!CHECKED || !any((top | (end - COUNT - top)) < 0)) return false;
         GF_UNROLL for (int t = 0; t < COUNT; ++t)
             values[t] = select(top >= -t && end - top > t, values[t], real(not_a_number()));
+        return true;
 #else
         GF_UNROLL for (int t = 0; t < COUNT; ++t)
             values[t] = (unsigned)(first + row + t) < (unsigned)end ? field[start + (first + row) + t] : not_a_number();
+        return false;
 #endif
     }
 
@@ -106,23 +107,24 @@ struct Column {
         samples(field, row, v);
         GF_UNROLL for (int t = 0; t < COUNT; ++t) sum += values[t] = v[t] + fraction * (v[t + 1] - v[t]);
         if (LANES > 1 && !any(is_nan(sum))) return;
-        GF_UNROLL for (int t = 0; t < COUNT; ++t) values[t] = between(v[t], v[t + 1], fraction);
+        GF_UNROLL for (int t = 0; t < COUNT; ++t)
+            values[t] = select(is_nan(values[t]), near_or_between(v[t], v[t + 1], fraction), values[t]);
     }
 
     // The same through Lagrange's cubic, for waveforms. If CHECKED, linear where a missing sample is near.
     template <int COUNT, bool CHECKED = true>
     GF_INLINE void cubic(const float* field, int row, real* values) const {
         real v[COUNT + 3], sum = 0.0f;
-        samples<CHECKED>(field, row - 1, v);
+        const bool at_edge = samples<CHECKED>(field, row - 1, v);
         const real f = fraction, outer = f * (f - 1.0f) * (1.0f / 6), inner = (f + 1.0f) * (f - 2.0f) * 0.5f;
         const real w0 = outer * (2.0f - f), w1 = inner * (f - 1.0f), w2 = -inner * f, w3 = outer * (f + 1.0f);
         GF_UNROLL for (int t = 0; t < COUNT; ++t) {
             values[t] = w0 * v[t] + w1 * v[t + 1] + w2 * v[t + 2] + w3 * v[t + 3];
             sum += values[t];
         }
-        if (!CHECKED || !any(is_nan(sum))) return;
+        if (!CHECKED || (!at_edge && !any(is_nan(sum)))) return;
         GF_UNROLL for (int t = 0; t < COUNT; ++t)
-            values[t] = select(is_nan(values[t]), between(v[t + 1], v[t + 2], f), values[t]);
+            values[t] = select(is_nan(values[t]), near_or_between(v[t + 1], v[t + 2], f), values[t]);
     }
 };
 

@@ -12,7 +12,7 @@ import numpy as np
 from gpufilt.attributes.order import Values
 from gpufilt.backends.base import as_grid
 
-NEAR_SAMPLE = 0.05  # a position this close to a sample takes its value when the other neighbour is missing
+NEAR_SAMPLE = 0.05  # a position this close to a sample takes its value where interpolation would need a missing one
 _BATCH = 2**18  # window samples held at a time, so that memory does not grow with the window
 
 
@@ -42,14 +42,15 @@ class Windows:
 
     def linear(self, field: Values) -> Values:
         v, fraction = self._samples(field, 0, 1)
-        return _between(v[:, :-1], v[:, 1:], fraction)
+        value = v[:, :-1] + fraction * (v[:, 1:] - v[:, :-1])
+        return np.where(np.isnan(value), _near_or_between(v[:, :-1], v[:, 1:], fraction), value)
 
     def cubic(self, field: Values) -> Values:
         """Through Lagrange's cubic; linear where a missing sample is near."""
         v, f = self._samples(field, 1, 2)
         outer, inner = f * (f - 1) / 6, (f + 1) * (f - 2) / 2
         value = outer * ((2 - f) * v[:, :-3] + (f + 1) * v[:, 3:]) + inner * ((f - 1) * v[:, 1:-2] - f * v[:, 2:-1])
-        return np.where(np.isnan(value), _between(v[:, 1:-2], v[:, 2:-1], f), value)
+        return np.where(np.isnan(value), _near_or_between(v[:, 1:-2], v[:, 2:-1], f), value)
 
     def _samples(self, field: Values, before: int, after: int, delay: float = 0) -> tuple[Values, Values]:
         """The samples at or before each row, and `before` and `after` more; and how far past them the rows lie."""
@@ -83,7 +84,6 @@ def usable_slope(slope: Values) -> Values:
     return np.clip(np.nan_to_num(slope), -1e3, 1e3)
 
 
-def _between(before: Values, after: Values, fraction: Values) -> Values:
+def _near_or_between(before: Values, after: Values, fraction: Values) -> Values:
     value = before + fraction * (after - before)
-    near = np.where(fraction < NEAR_SAMPLE, before, np.where(fraction > 1 - NEAR_SAMPLE, after, value))
-    return np.where(np.isnan(value), near, value)
+    return np.where(fraction < NEAR_SAMPLE, before, np.where(fraction > 1 - NEAR_SAMPLE, after, value))

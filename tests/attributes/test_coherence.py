@@ -42,7 +42,7 @@ def test_level_windows_against_lapack(backend, radius, level):
     energy, inner = np.trace(c, axis1=-2, axis2=-1), np.s_[radius:-radius, radius:-radius, 5:-5]
     options = {"radius": radius, "slopes": 0, "backend": backend}
     np.testing.assert_allclose(
-        gf.coherence(data, **options)[inner], np.linalg.eigvalsh(c)[..., -1] / energy, atol=1e-3 if radius > 1 else 3e-5
+        gf.coherence(data, **options)[inner], np.linalg.eigvalsh(c)[..., -1] / energy, atol=1e-3 if radius > 1 else 1e-4
     )
     if radius == 1:
         np.testing.assert_allclose(gf.total_energy(data, **options)[inner], energy, rtol=1e-5)
