@@ -200,6 +200,7 @@ struct Covariance {
 template <int TRACES>
 struct Tridiagonal {
     static constexpr int SIZE = TRACES <= 12 ? TRACES : TRACES <= 25 ? 12 : 16;
+    static constexpr float FLOOR = TRACES <= 13 ? 2e-6f : 1e-9f;  // of the residual: many traces have close eigenvalues
     real diagonal[SIZE], beside[SIZE];  // beside[n] joins n and n + 1
     real lead;                          // the least by which the eigenvalue exceeds the next, as the first step shows
 
@@ -235,7 +236,8 @@ struct Tridiagonal {
                 GF_EACH_TRACE(j) next[j] *= -squared;
                 if (step == 0) lead = max(along - min(1.0f - along, sqrt(max(norm - square(along), real(0.0f)))), real(0.0f));
                 largest = max(largest, along), residual *= ratio_or_zero(rest, largest);
-                open = rest > 1e-7f && residual > 2e-6f + 1e-5f * max(2.0f * largest - 1.0f, real(0.0f)) + tolerance * lead;
+                const real enough = FLOOR + 1e-5f * max(2.0f * largest - 1.0f, real(0.0f)) + tolerance * lead;
+                open = rest > 1e-7f && residual > enough;
             }
             rest = select(open, rest, real(0.0f));
             if constexpr (LANES > 1) diagonal[step] = along, beside[step] = rest;

@@ -14,7 +14,9 @@ from gpufilt.attributes.spectrum import (
     band_responses,
     filtered,
     frequencies_of,
+    has_offset,
     sampled_spectrum,
+    without_offset,
 )
 from gpufilt.backends import Array
 from gpufilt.engine import Block, Estimate, Method, Needs, Numbers, Progress, Samples, implements, number, run
@@ -26,26 +28,34 @@ class BalanceSpectrum(Method):
 
     name = "balance-spectrum"
     prewhitening: float = number(PREWHITENING, "share of the peak power added to every band", positive=True, most=1)
-    smoothing: float = number(SMOOTHING, "samples on either side over which power is averaged", positive=True)
+    half_height: float = number(SMOOTHING, "samples on either side over which power is averaged", positive=True)
 
     def settle(self, samples: Samples) -> Numbers:
-        spectrum = sampled_spectrum(samples, "data", self.smoothing)
+        spectrum = sampled_spectrum(samples, "data", self.half_height)
         gains = spectrum.balancing_gains(spectrum.frequencies, self.prewhitening)
-        return {"times": spectrum.times, "frequencies": spectrum.frequencies, "gains": gains}
+        return {
+            "times": spectrum.times,
+            "frequencies": spectrum.frequencies,
+            "gains": gains,
+            "offset": has_offset(samples),
+        }
 
     def needs(self, numbers: Numbers, ndim: int) -> Needs:
-        return Needs((0,) * ndim, memory=4, whole_traces=True)
+        return Needs((0,) * ndim, memory=6, whole_traces=True)
 
     def apply(self, block: Block, numbers: Numbers) -> Array:
         backend, count, centres = block.backend, block.data.shape[-1], np.asarray(numbers["frequencies"])
         responses = band_responses(centres, np.minimum(frequencies_of(count), centres[-1]))  # the last runs to Nyquist
         gains = backend.constant(at_every_time(numbers, "gains", count))
-        out = backend.zeros(block.data.shape)
+        data, offset = without_offset(block, numbers["offset"])
+        out = backend.zeros(data.shape)
         traces = out.reshape(-1, count)
-        for part, n, band in filtered(backend, block.data, responses):
+        for part, n, band in filtered(backend, data, responses):
             band *= gains[n]
             traces[part] += band
             block.report(part.start / len(traces))
+        if offset is not None:
+            out += offset
         return out
 
 
@@ -54,7 +64,7 @@ def balance_spectrum(
     data: Any,
     *,
     prewhitening: float = BalanceSpectrum.prewhitening,
-    smoothing: float = BalanceSpectrum.smoothing,
+    half_height: float = BalanceSpectrum.half_height,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -73,7 +83,7 @@ def balance_spectrum(
         (trace, time) or (inline, crossline, time).
     prewhitening : float
         Limits the gain to 1/√prewhitening: 5 by default.
-    smoothing : float
+    half_height : float
         Samples on either side over which the power is averaged. The default is 0.25 s at 4 ms.
     live : bool array or True, optional
         Which traces or samples hold data. By default all but NaN and a trace's leading and trailing zeros.
@@ -91,5 +101,5 @@ def balance_spectrum(
     >>> gf.balance_spectrum(gf.synthetic.faulted((40, 100)).clean).shape
     (40, 100)
     """
-    method = BalanceSpectrum(prewhitening=prewhitening, smoothing=smoothing)
+    method = BalanceSpectrum(prewhitening=prewhitening, half_height=half_height)
     return run(method, data, live=live, estimate=estimate, backend=backend, progress=progress)

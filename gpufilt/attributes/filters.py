@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gpufilt.attributes.averages import Statistic, order_statistics, window_contrast, window_mean
+from gpufilt.attributes.order import checked_ranks, parsed_ranks
 from gpufilt.attributes.steering import steering_slopes
 from gpufilt.attributes.window import Window
 from gpufilt.attributes.windowed import ATTRIBUTE_INPUTS, OUTLINE_HELP, OUTLINES, Windowed, call
@@ -28,10 +29,12 @@ from gpufilt.engine import (
     flag,
     implements,
     number,
+    option,
+    per_axis,
 )
 
 METHODS = ("mean", "alpha-trimmed-mean", "median", "lum", "laplacian-of-gaussian", "msmtm")
-_OWNERS = {"alpha": "alpha-trimmed-mean", "k": "lum", "l": "lum", "tolerance": "msmtm"}
+_OWNERS = {"alpha": "alpha-trimmed-mean", "ranks": "lum", "tolerance": "msmtm"}
 _ALPHA = 25.0
 
 
@@ -47,8 +50,9 @@ class DipFilter(Windowed):
     method: str = choice("median", "the filter", METHODS)
     remove_trend: bool = flag(False, "give the input minus the filtered attribute", settles=False)
     alpha: float | None = number(None, "percent trimmed from either end; 25 if not given", most=50, settles=False)
-    k: int | None = number(None, "LUM: the rank to which outliers are clipped", least=1, whole=True, settles=False)
-    l: int | None = number(None, "LUM: the rank to which edges are sharpened", least=1, whole=True, settles=False)  # noqa: E741
+    ranks: int | Sequence[int] | None = option(
+        None, "LUM: k to which outliers are clipped, or k,l", checked_ranks, parsed_ranks, settles=False
+    )
     tolerance: float | None = number(None, "MSMTM: how far from the median values are averaged; measured if not given")
     window: str = choice("circle", OUTLINE_HELP, OUTLINES)
 
@@ -57,8 +61,6 @@ class DipFilter(Windowed):
         for name, owner in _OWNERS.items():
             if getattr(self, name) is not None and self.method != owner:
                 raise ValueError(f"{name} belongs to method={owner!r}, not to {self.method!r}")
-        if self.l is not None and (self.k is None or self.k > self.l):
-            raise ValueError(f"the LUM filter needs 1 <= k <= l, not k={self.k} and l={self.l}")
 
     def settle(self, samples: Samples) -> Numbers:
         numbers = super().settle(samples)
@@ -99,7 +101,7 @@ class DipFilter(Windowed):
             statistic, settings = {
                 "median": (Statistic.PERCENTILES, [50.0]),
                 "alpha-trimmed-mean": (Statistic.TRIMMED_MEAN, [_ALPHA if self.alpha is None else self.alpha]),
-                "lum": (Statistic.LUM, [self.k or 0.0, self.l or 0.0]),
+                "lum": (Statistic.LUM, per_axis(self.ranks or 0, 2)),
             }[self.method]
             out = order_statistics(backend, data, slopes, window, statistic, settings)[0]
         return backend.xp.subtract(data, out, out=out) if self.remove_trend else out
@@ -166,8 +168,7 @@ def dip_filter(
     amplitudes: Any = None,
     remove_trend: bool = False,
     alpha: float | None = None,
-    k: int | None = None,
-    l: int | None = None,  # noqa: E741
+    ranks: int | Sequence[int] | None = None,
     tolerance: float | None = None,
     radius: Scales | None = None,
     half_height: float | None = None,
@@ -211,8 +212,9 @@ def dip_filter(
         Give the input minus the filtered attribute: what cuts across the layers. Faults in coherence turn negative.
     alpha : float, optional
         From 0, the mean, to 50, the median; 25 by default.
-    k, l : int, optional
-        1 <= k <= l, counted up to the middle of the window's N values. By default l = k = (N - 1)/2.
+    ranks : int or (int, int), optional
+        k, or (k, l) with 1 <= k <= l, counted up to the middle of the window's N values.
+        By default l = k = (N - 1)/2.
     tolerance : float, optional
         In the attribute's unit. By default twice the deviation of the noise, as measured.
     radius : float, or one for each lateral axis

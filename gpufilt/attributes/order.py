@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpufilt.engine.options import checked_number
+
 Values = NDArray[Any]
 
 
@@ -74,3 +76,17 @@ def median(values: Values) -> Values:
 def lum(values: Values, centre: Values, k: float, l: float) -> Values:  # noqa: E741
     """`Sorted.lum` along axis 0 of the values that are not NaN."""
     return Sorted(values).lum(centre, k, l)
+
+
+def checked_ranks(name: str, value: Any) -> tuple[int, int]:
+    pair = list(value) if isinstance(value, list | tuple) or np.ndim(value) == 1 else [value, value]
+    if len(pair) != 2:
+        raise ValueError(f"{name} must be one number or a pair (k, l), not {value!r}")
+    lower, upper = (checked_number(name, rank, least=1, whole=True) for rank in pair)
+    if lower > upper:
+        raise ValueError(f"{name} (k, l) must have k <= l, not ({lower}, {upper})")
+    return lower, upper
+
+
+def parsed_ranks(text: str) -> int | list[int]:
+    return [int(word) for word in text.split(",")] if "," in text else int(text)

@@ -8,6 +8,7 @@ from typing import Any
 
 from gpufilt.attributes.covariance import principal_component
 from gpufilt.attributes.similarity import OnWaveforms, analytic, coherence_of
+from gpufilt.attributes.spectrum import without_offset
 from gpufilt.attributes.steering import steering_slopes
 from gpufilt.attributes.windowed import Windowed, call
 from gpufilt.backends import Array
@@ -41,7 +42,7 @@ class PrincipalComponentFilter(OnWaveforms):
         return self.needs_of(numbers, ndim, memory=11, reaches=self.passes * (1 if self.centred else 2))
 
     def apply(self, block: Block, numbers: Numbers) -> Array:
-        backend, data = block.backend, block.data
+        backend, (data, offset) = block.backend, without_offset(block, numbers["offset"])
         slopes, window = steering_slopes(block, numbers["slopes"]), self.window_in(block, numbers)
         choice = (1 if self.centred else window.traces, *(_BLEND if self.blend else _NO_BLEND))
         out = backend.empty(data.shape)
@@ -55,6 +56,8 @@ class PrincipalComponentFilter(OnWaveforms):
             if block.live is not None:
                 backend.xp.copyto(out, block.data, where=~block.live)
             data = out
+        if offset is not None:
+            out += offset
         return out
 
     @classmethod

@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 
 from gpufilt.attributes.covariance import window_coherence
-from gpufilt.attributes.spectrum import at_every_time, band_responses, filtered, frequencies_of, sampled_spectrum
+from gpufilt.attributes.spectrum import (
+    at_every_time,
+    band_responses,
+    filtered,
+    frequencies_of,
+    has_offset,
+    sampled_spectrum,
+    without_offset,
+)
 from gpufilt.attributes.steering import steering_slopes
 from gpufilt.attributes.window import Window
 from gpufilt.attributes.windowed import Windowed, call
@@ -80,6 +88,9 @@ class OnWaveforms(Windowed):
     default_radius = 1
     default_half_height = 5
 
+    def settle(self, samples: Samples) -> Numbers:
+        return {**super().settle(samples), "offset": has_offset(samples)}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Coherence(OnWaveforms):
@@ -105,7 +116,8 @@ class Coherence(OnWaveforms):
     def apply(self, block: Block, numbers: Numbers) -> Array:
         slopes = steering_slopes(block, numbers["slopes"])
         block.report(0.3)
-        channels = analytic(block.backend, block.data, block.live, numbers if self.method == "multispectral" else None)
+        bands = numbers if self.method == "multispectral" else None
+        channels = analytic(block.backend, without_offset(block, numbers["offset"])[0], block.live, bands)
         block.report(0.4)
         window = self.window_in(block, numbers)
         return coherence_of(block.backend, channels, slopes, window, eigen=self.method != "outer-product")
@@ -132,7 +144,8 @@ class TotalEnergy(OnWaveforms):
     def apply(self, block: Block, numbers: Numbers) -> Array:
         slopes = steering_slopes(block, numbers["slopes"])
         block.report(0.4)
-        channels, energy = analytic(block.backend, block.data, block.live), block.backend.empty(block.data.shape)
+        channels = analytic(block.backend, without_offset(block, numbers["offset"])[0], block.live)
+        energy = block.backend.empty(block.data.shape)
         coherence_of(block.backend, channels, slopes, self.window_in(block, numbers), eigen=False, energy=energy)
         return energy
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from gpufilt.backends import Array, Backend
 from gpufilt.backends.threads import thread_count
-from gpufilt.engine import Samples
+from gpufilt.engine import Block, Samples
 
 Table = NDArray[np.float64]
 
@@ -133,6 +133,28 @@ def filtered(backend: Backend, data: Array, responses: Sequence[Any] | Table) ->
             with fft.set_workers(thread_count()):
                 result = backend.fft.irfft(transform * table[n], length)
             yield part, n, result[:, :count]
+
+
+def has_offset(samples: Samples) -> bool:
+    """Whether the data lies far from zero, as unsigned samples do. That level would be its strongest waveform."""
+    blocks = samples.blocks(count=2)
+    parts = [samples.backend.to_host(b.data if b.live is None else b.data[b.live]).ravel() for b in blocks]
+    return bool(parts) and bool(abs((values := np.concatenate(parts)).mean()) > values.std() / 2)
+
+
+def without_offset(block: Block, offset: bool) -> tuple[Array, Array]:
+    """The data less each trace's mean, and those means; or without an `offset`, the data and None.
+
+    A mean for each trace, unlike one for all, leaves one waveform with several gains one waveform.
+    """
+    if not offset:
+        return block.data, None
+    count = block.data.shape[-1] if block.live is None else block.backend.xp.maximum(block.live.sum(axis=-1), 1)
+    means = block.backend.asarray(block.data.sum(axis=-1, dtype=np.float64) / count)[..., None]
+    data = block.data - means
+    if block.live is not None:
+        data *= block.live
+    return data, means
 
 
 def at_every_time(numbers: dict[str, Any], name: str, count: int) -> Table:

@@ -102,6 +102,17 @@ def test_the_principal_component_filter_removes_noise_and_leaves_gaps():
     np.testing.assert_array_equal(twice[~live], data[~live])
 
 
+def test_the_offset_of_unsigned_samples_is_no_waveform(backend):
+    data = noisy(faulted((6, 7, 150), 5).clean, 3)
+    data[2, 3, :40] = np.nan
+    live, options = ~np.isnan(data), {"slopes": 0, "backend": backend}
+    assert abs(gf.coherence(data + 128, **options) - gf.coherence(data, **options)).mean() < 0.01
+    expected = gf.principal_component_filter(data, **options)
+    assert snr(expected, gf.principal_component_filter(data + 128, **options) - 128, live) > 20
+    expected = gf.balance_spectrum(data, backend=backend)
+    assert snr(expected, gf.balance_spectrum(data + 128, backend=backend) - 128, live) > 20
+
+
 def test_blending_leaves_incoherent_data_alone():
     noise = np.random.default_rng(0).standard_normal((9, 9, 50)).astype(np.float32)
     blended = gf.principal_component_filter(noise, blend=True, slopes=0)
@@ -113,7 +124,7 @@ def test_blending_leaves_incoherent_data_alone():
 def test_a_flat_spectrum_is_scaled_by_098(backend):
     spikes = np.zeros((3, 300))
     spikes[:, 150] = (1, -2, 3)
-    balanced = gf.balance_spectrum(spikes, smoothing=300, live=True, backend=backend)
+    balanced = gf.balance_spectrum(spikes, half_height=300, live=True, backend=backend)
     np.testing.assert_allclose(balanced[:, 150], 0.98 * spikes[:, 150], rtol=0.01)
 
 
@@ -137,4 +148,4 @@ def test_balancing_resolves_finely_sampled_data():
         power = np.mean(abs(np.fft.rfft(traces * np.hanning(900))) ** 2, axis=0)
         return power.sum() ** 2 / (power**2).sum()
 
-    assert width(gf.balance_spectrum(data, smoothing=250)) > 1.4 * width(data)
+    assert width(gf.balance_spectrum(data, half_height=250)) > 1.4 * width(data)

@@ -89,9 +89,9 @@ def test_trimmed_means_and_lum_from_the_sorted_values(backend):
     for alpha, drop in ((0, 0), (None, 3), (50, 6)):
         expected = ordered[..., drop : 13 - drop].mean(axis=-1)
         np.testing.assert_allclose(inner("alpha-trimmed-mean", alpha=alpha), expected, atol=1e-6)
-    np.testing.assert_array_equal(inner("lum", k=7), ordered[..., 6])
-    np.testing.assert_array_equal(inner("lum", k=1, l=7), x)
-    for options, k, sharp in (({}, 6, 6), ({"k": 2, "l": 4}, 2, 4)):
+    np.testing.assert_array_equal(inner("lum", ranks=7), ordered[..., 6])
+    np.testing.assert_array_equal(inner("lum", ranks=(1, 7)), x)
+    for options, k, sharp in (({}, 6, 6), ({"ranks": (2, 4)}, 2, 4)):
         clipped = np.clip(x, ordered[..., k - 1], ordered[..., -k])
         low, high = ordered[..., sharp - 1], ordered[..., -sharp]
         expected = np.where((low < clipped) & (clipped < high), np.where(2 * clipped <= low + high, low, high), clipped)

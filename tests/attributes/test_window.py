@@ -152,7 +152,7 @@ def test_memory_does_not_grow_with_the_window(backend, shape):
         (gf.dip_filter, {"amplitudes": np.zeros((7, 11, 36))}, "amplitudes must have the shape"),
         (gf.dip_filter, {"alpha": 10}, "belongs to method='alpha-trimmed-mean'"),
         (gf.dip_filter, {"method": "alpha-trimmed-mean", "alpha": 60}, "at most 50"),
-        (gf.dip_filter, {"method": "lum", "k": 4, "l": 2}, "k <= l"),
+        (gf.dip_filter, {"method": "lum", "ranks": (4, 2)}, "ranks"),
         (gf.kuwahara, {"size": 4}, "odd"),
         (gf.window_statistics, {"percentiles": (50, 101)}, "at most 100"),
         (gf.window_statistics, {"percentiles": ()}, "at least one"),

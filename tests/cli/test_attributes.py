@@ -23,7 +23,7 @@ def data(path):
         ("coherence --method multispectral", gf.coherence, {"method": "multispectral"}),
         ("principal-component-filter --blend", gf.principal_component_filter, {"blend": True}),
         ("balance-spectrum", gf.balance_spectrum, {}),
-        ("dip-filter --method lum --k 2 --l 4", gf.dip_filter, {"method": "lum", "k": 2, "l": 4}),
+        ("dip-filter --method lum --ranks 2,4", gf.dip_filter, {"method": "lum", "ranks": (2, 4)}),
         ("kuwahara --passes 2", gf.kuwahara, {"passes": 2}),
     ],
 )
