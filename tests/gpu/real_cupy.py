@@ -61,14 +61,15 @@ def invented_by_the_stand_in():
 def invented_in(source):
     """The names and keywords that `source` expects of CuPy and that it lacks, on paths that no test runs too."""
     invented = []
-    aliases = {name: module for name, module in ALIASES.items() if f"{name} = dask.array" not in source}
+    # Bare names that this source also gives to other libraries.
+    others = re.findall(r"(\w+) = dask\.array\b", source) + re.findall(r"from (?:scipy|numpy) import (fft)\b", source)
     for node in ast.walk(ast.parse(source)):
         target = node.func if isinstance(node, ast.Call) else node
         text = ast.unparse(target) if isinstance(target, ast.Attribute) else ""
         used = re.fullmatch(r"(?:self\.|backend\.|self\.backend\.)?(xp|cupy|cupyx|fft)((?:\.\w+)+)", text)
-        if not used or used[1] not in aliases:
+        if not used or text.partition(".")[0] in others:
             continue
-        name = aliases[used[1]] + used[2]
+        name = ALIASES[used[1]] + used[2]
         real = find(name)
         if real is None and name != "cupy.newaxis":
             invented.append(name)
