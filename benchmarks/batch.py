@@ -129,6 +129,9 @@ def large_survey(report: Report, folder: Path) -> None:
     model = volume(256)
     in_memory = math.prod(TENTH) / timed(gf.eced, _mirrored(model, tuple(slice(0, n) for n in TENTH))).seconds
     report.figure("ECED in memory, on the smaller survey", in_memory / 1e6, "Mvoxel/s")
+    # Where fresh memory is slow to come by, as in a virtual machine, a smaller volume is the harder yardstick.
+    at_best = model.size / timed(gf.eced, model).seconds
+    report.figure("ECED in memory, 256^3", at_best / 1e6, "Mvoxel/s")
     used = {}
     for shape in (TENTH, LARGE):
         source, out = folder / "large.sgy", folder / "large_out.sgy"
@@ -142,6 +145,7 @@ def large_survey(report: Report, folder: Path) -> None:
         report.figure(f"{label}, peak memory", used[shape].peak / 2**30, "GiB", at_most=1.1)
         share, note = math.prod(shape) / used[shape].cpu / in_memory, f"{used[shape].cpu:.0f} s on all threads"
         report.figure(f"{label}, speed / in memory", share, "x", at_least=0.6, note=note)
+        report.figure(f"{label}, speed / that of 256^3", share * in_memory / at_best, "x", at_least=0.6)
         corner = tuple(slice(n - 100, n) for n in shape)
         expected = gf.eced(_mirrored(model, corner), estimate=folder / "large.json")[40:, 40:, 40:]
         report.figure(f"{label}, its last corner", snr(expected, gf.read(out)[-60:, -60:, -60:]), "dB", at_least=60)
