@@ -31,11 +31,11 @@ class Picture(Figure):
     _repr_png_ = png
 
 
-def draw_comparison(panels: Sequence[Axes], section: Section, limit: float) -> AxesImage:
-    """Before, after and removed on the first three panels, on one amplitude scale."""
+def draw_comparison(panels: Sequence[Axes], section: Section, limit: float, gain: int = 1) -> AxesImage:
+    """Before, after and `gain` times the removed part on the first three panels, on one amplitude scale."""
     before, after = (np.where(section.dead(image), np.nan, image) for image in (section.before, section.after))
-    removed = before - section.after
-    for panel, part, image in zip(panels, PARTS, (before, after, removed), strict=False):
+    removed, parts = gain * (before - section.after), (*PARTS[:2], PARTS[2] + f" × {gain}" * (gain > 1))
+    for panel, part, image in zip(panels, parts, (before, after, removed), strict=False):
         drawn = draw_image(panel, section, image, part, "gray", (-limit, limit))
     panels[0].set_ylabel(section.labels[1], **PLAIN)
     return drawn

@@ -92,6 +92,12 @@ def test_leaked_signal_is_mapped_unasked(scale, offset):
     assert len(images(plot.qc(NOISY, after, leakage=False))) == 3
 
 
+def test_a_faint_removed_part_is_amplified_and_labelled():
+    before, _, removed = images(plot.qc(CLEAN, 0.98 * CLEAN, leakage=False))
+    assert removed.axes.get_title() == "Removed × 10"
+    np.testing.assert_allclose(removed.get_array(), before.get_array() / 5, atol=1e-5)
+
+
 def test_a_volume_brings_its_axes(tmp_path):
     volume = read(survey(tmp_path / "in.sgy", CUBE))
     panels = plot.qc(volume, CUBE / 2).axes
