@@ -40,7 +40,8 @@ class StackedHeaders(CopiedHeaders):
         values: dict[h.Field, object] = {h.LINE_SEQUENCE: numbers + 1, h.FILE_SEQUENCE: numbers + 1, h.OFFSET: 0}
         values[_FOLD] = np.minimum(self.folds[places], 2**15 - 1)
         source, receiver = (np.stack([f.get(headers, order) for f in xy]) for xy in (h.SOURCE_XY, h.RECEIVER_XY))
-        both = source.any(axis=0) & receiver.any(axis=0)
+        shots = self.source.geometry.numbered_by in ((h.RECORD,), (h.SOURCE_POINT,))  # they share no midpoint
+        both = source.any(axis=0) & receiver.any(axis=0) & (not shots)
         for fields, own in ((h.SOURCE_XY, source), (h.RECEIVER_XY, receiver)):
             values.update(zip(fields, np.where(both, (source + receiver) / 2, own), strict=True))
         for place, value in values.items():
