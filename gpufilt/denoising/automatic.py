@@ -32,6 +32,7 @@ from gpufilt.engine import (
 from gpufilt.engine.method import AMPLITUDES, LIVE
 from gpufilt.engine.options import checked_number
 from gpufilt.structure.noise import SEGMENT, SPIKY, local_noise, noise_spectra
+from gpufilt.structure.offset import less_offset, offset_of
 from gpufilt.structure.steering import live_links
 
 _SAMPLE_BLOCK = {2: (128, 256), 3: (28, 28, 64)}
@@ -79,10 +80,12 @@ class Denoise(Method):
     def settle(self, samples: Samples) -> Numbers:
         """What the noise of the data, and of the guide, is like."""
         blocks = samples.blocks(_SAMPLE_BLOCK[samples.ndim], min(4 + math.prod(samples.shape) // 2**20, 32))
-        offset = _offset(blocks) * samples.unit
-        numbers = _describe(samples.backend, [(less_offset(b.data, b, offset), b.live) for b in blocks], samples.unit)
+        offset = offset_of([block.data for block in blocks])
+        numbers = _describe(
+            samples.backend, [(less_offset(b.data, b.live, offset), b.live) for b in blocks], samples.unit
+        )
         if offset:
-            numbers["offset"] = offset
+            numbers["offset"] = offset * samples.unit
         if samples.has("guide"):
             unit = max((block.units["guide"] for block in blocks if bool(block.arrays["guide"].any())), default=1.0)
             guides = [
@@ -106,7 +109,7 @@ class Denoise(Method):
         if self.strength < 1e-3 or survey.noise_level == 0:
             return block.data.copy()
         snr = survey.snr / min(self.strength, 1) ** 2
-        centred = less_offset(block.data, block, survey.offset)
+        centred = less_offset(block.data, block.live, survey.offset / block.unit)
         variance, mended = local_noise(backend, centred, block.live, spiky=survey.spiky)[:2]
         del centred
         variance *= np.float32(self.strength**2)
@@ -158,22 +161,6 @@ class Denoise(Method):
         section[5], section[12, 20] = 0, 9
         yield Example(cls(), {"data": section})
         yield Example(cls(), {"data": example_data(3)})
-
-
-def _offset(blocks: Sequence[Block]) -> float:
-    """The mean of the live samples where it stands out, as in unsigned integers or impedances; otherwise 0."""
-    count = sum(block.data.size if block.live is None else int(block.live.sum()) for block in blocks)
-    mean = sum(float(block.data.sum()) for block in blocks) / max(count, 1)
-    power = sum(float((block.data * block.data).sum()) for block in blocks) / max(count, 1)
-    return mean if mean**2 > 0.1 * power else 0.0
-
-
-def less_offset(u: Array, block: Block, offset: float) -> Array:
-    """`u`, which is in the block's unit, less an `offset` in the user's. Missing samples stay zero."""
-    if not offset:
-        return u
-    shift = np.float32(offset / block.unit)
-    return u - (shift if block.live is None else shift * block.live)
 
 
 def _describe(backend: Backend, blocks: Sequence[tuple[Array, Array]], unit: float) -> Numbers:

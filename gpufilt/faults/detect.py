@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gpufilt.backends import Array, Backend
-from gpufilt.denoising.automatic import Denoise, less_offset
+from gpufilt.denoising.automatic import Denoise
 from gpufilt.engine import (
     Block,
     Estimate,
@@ -33,6 +33,7 @@ from gpufilt.faults.planes import crest, with_angles
 from gpufilt.faults.result import Faults
 from gpufilt.faults.scan import Planes, scan
 from gpufilt.faults.sharpen import fade_along_layers
+from gpufilt.structure.offset import less_offset
 from gpufilt.structure.slopes import SLOPES, STEEPEST, sample_blocks, settle_window, tensor_slopes
 from gpufilt.structure.smoothing import gaussian
 
@@ -74,7 +75,7 @@ class DetectFaults(FaultMethod):
         u = Denoise().apply(block.step(0, 0.5), numbers["denoise"])
         if block.live is not None:
             u *= block.live
-        noise, u = block.data - u, less_offset(u, block, numbers["denoise"].get("offset", 0))
+        noise, u = block.data - u, less_offset(u, block.live, numbers["denoise"].get("offset", 0) / block.unit)
         if SLOPES.name in block.arrays:
             slopes = backend.xp.clip(block.arrays[SLOPES.name], -STEEPEST * stretch, STEEPEST * stretch)
         else:

@@ -32,6 +32,7 @@ from gpufilt.interpolation import characteristics, flow, geometry, layers, schem
 from gpufilt.interpolation.geometry import Mask
 from gpufilt.interpolation.kriging import Covariance
 from gpufilt.interpolation.layers import Survey
+from gpufilt.structure.offset import less_offset, offset_of
 
 DERIVATIVES = ("derivative", "crossline_derivative")
 _FLOW_OPTIONS = ("smoothing", "order", "step", "rounds", "rho")
@@ -111,10 +112,12 @@ class Interpolate(Method):
         widths = [math.ceil(max(96, 16 * gap) if known.ndim == 1 else max(16, 6 * gap)) for gap in gaps]
         blocks = samples.blocks((*widths, None), count=4)
         rows = [backend.to_host(_known_rows(block, block.data)).astype(float) for block in blocks]
+        offset = offset_of(rows)
+        rows = [less_offset(part, part != 0, offset) for part in rows]
         products = sum((traces.lagged_products(part) for part in rows), np.zeros(traces.LAGS))
         autocorrelation = (products / products[0] if products[0] else np.eye(traces.LAGS)[0]).tolist()
 
-        surveys = [_survey(block, autocorrelation) for block in blocks]
+        surveys = [_survey(block, autocorrelation, offset) for block in blocks]
         scatter = [_scatter(backend, surveys, axis) for axis in range(known.ndim)]
         surveys = [replace(survey, scatter=scatter) for survey in surveys]
         found = [layers.shifts(backend, survey, self.max_slope) for survey in surveys]
@@ -132,6 +135,7 @@ class Interpolate(Method):
             "gaps": list(gaps),
             "widest_gap": geometry.widest_gap(known, wanted),
             "amplitude": samples.unit * math.sqrt(np.mean([np.mean(part**2) for part in rows] or 0)),
+            "offset": samples.unit * offset,
             "misfit": misfit,
             "scatter": scatter,
             "smoothness": covariance.smoothness,
@@ -157,7 +161,8 @@ class Interpolate(Method):
         if not known.any() or not (targets.any() or self.smoothing):
             out = block.data.copy()
         else:
-            survey = replace(_survey(block, numbers["autocorrelation"]), scatter=numbers["scatter"])
+            offset, gap = numbers.get("offset", 0) / block.unit, max(numbers["gaps"])
+            survey = replace(_survey(block, numbers["autocorrelation"], offset), scatter=numbers["scatter"])
             shifts = layers.shifts(backend, survey, self.max_slope)
             block.report(0.1 if self._flows() else 0.3)
             fitted = layers.layers(backend, survey, shifts, numbers["misfit"], self.max_slope)
@@ -169,10 +174,15 @@ class Interpolate(Method):
             else:
                 block.report(0.5)
                 covariance = Covariance(numbers["smoothness"], tuple(numbers["lengths"]))
-                gap = max(numbers["gaps"])
                 filled = characteristics.fill(backend, survey, fitted, targets, covariance, gap, numbers["misfit"])
                 out = block.data.copy()
                 out.reshape(known.size, -1)[backend.asarray(np.flatnonzero(targets), np.int32)] = filled
+            if offset:
+                written = backend.asarray(known | targets if self._flows() else targets, np.bool_)[..., None]
+                if survey.lacking is not None:  # mutes stay muted
+                    unmuted = flow.linear_fill(backend, backend.asarray(survey.lacking == 0), known, gap)
+                    written = written & ((out != 0) | (unmuted > 0.9))
+                out += np.float32(offset) * written
         if block.live is not None:
             xp.copyto(out, np.float32("nan"), where=block.arrays["known"][..., None] & ~block.live)
         return out
@@ -246,7 +256,7 @@ def _scatter(backend: Backend, surveys: Sequence[Survey], axis: int) -> float:
     return sum(dot(backend, residual, residual) for residual in residuals) / energy if energy else 0.0
 
 
-def _survey(block: Block, autocorrelation: Sequence[float]) -> Survey:
+def _survey(block: Block, autocorrelation: Sequence[float], offset: float) -> Survey:
     rows = _known_rows(block, block.data)
     muted = traces.muted(block.backend, rows)
     missing = muted.all(axis=1)[:, None]  # a dead trace that was called known
@@ -257,6 +267,7 @@ def _survey(block: Block, autocorrelation: Sequence[float]) -> Survey:
         lacking = block.backend.xp.where(missing, np.float32(1), -block.backend.asarray(muted))
     derivatives = [block.arrays.get(name) for name in DERIVATIVES[: block.data.ndim - 1]]
     derivatives = [None if array is None else _known_rows(block, array) for array in derivatives]
+    rows = less_offset(rows, None if lacking is None else lacking == 0, offset)
     return Survey(_known(block), rows, lacking, derivatives, autocorrelation)
 
 

@@ -172,3 +172,14 @@ def test_kriging_spans_linear_and_cubic_interpolation():
     np.testing.assert_allclose(kriging.linear_weights(offsets), [[0, 0.5, 0.5, 0]], atol=1e-6)
     smooth = kriging.Covariance(4, (20,), nugget=0).weights(offsets)
     np.testing.assert_allclose(smooth, np.array([[-1, 9, 9, -1]]) / 16, atol=5e-3)
+
+
+@pytest.mark.parametrize("options", [{}, {"scheme": "adi"}, {"smoothing": 0.3}])
+@pytest.mark.parametrize("mute", [0, 12])
+def test_an_offset_changes_nothing(backend, options, mute):
+    data, known = gf.synthetic.faulted((41, 96), faults=0).clean, np.arange(41) % 4 == 0
+    live = np.arange(96) >= mute
+    plain, shifted = (gf.interpolate((data + a) * live, known, backend=backend, **options) for a in (0, 100))
+    assert gf.synthetic.snr(plain[:, mute + 8 :], shifted[:, mute + 8 :] - 100) > 30
+    assert not shifted[:, : max(mute - 6, 0)].any()
+    np.testing.assert_allclose(gf.interpolate(0 * data + 3 * live, known, **options)[:, mute + 4 :], 3, rtol=1e-5)
