@@ -8,7 +8,9 @@ namespace gf {
 GF_KERNEL void layer_misfit(const Site& at, const float* u, const float* slopes, const bool* live, float* misfit,
                             float* leeway, float* outside, int lag, int axes) {
     const Neighbours near(at, u, slopes, live, lag, axes);
-    const real scaled = (at.load(u) - near.mean()) * sqrt(near.count / (near.count + 1.0f));
+    // A misfit of 0 stands for no measurement, so an exact match counts as a rounding error.
+    const real own = at.load(u), difference = own - near.mean();
+    const real scaled = select(difference == 0.0f, 1e-7f * own, difference) * sqrt(near.count / (near.count + 1.0f));
     at.store(misfit, live ? select(at.load(live), scaled, real(0.0f)) : scaled);
     if (!leeway) return;
     const real spread = select(near.count > 1.0f, 2.0f * (near.high - near.low) / near.count, abs(near.mean()));

@@ -159,7 +159,8 @@ def _layer_misfit(
 ) -> None:
     mean, count, low, high = neighbours(u, slopes, live, lag)
     u = u if live is None else np.where(live, u, mean)
-    misfit[...] = (u - mean) * np.sqrt(count / (count + 1))
+    rounding = np.float32(1e-7) * u * (True if live is None else live)
+    misfit[...] = np.where(u == mean, rounding, u - mean) * np.sqrt(count / (count + 1))
     if leeway is not None:
         spread = np.subtract(high, low, out=np.zeros_like(u), where=count > 1) * 2 / np.maximum(count, 1)
         leeway[...] = 2 * np.where(count > 1, spread, abs(mean)) + 0.6 * abs(mean)

@@ -291,3 +291,9 @@ def test_an_offset_changes_nothing(offset):
     data[20] = np.nan
     live = ~np.isnan(data)
     assert snr(gf.denoise(data)[live], gf.denoise(data + offset)[live] - offset) > 30
+
+
+@pytest.mark.parametrize("levels", [(-1, 1), (1, 2), (4.3, 5.9)])
+def test_a_clean_step_is_not_taken_for_noise(backend, levels):
+    step = np.repeat(levels, 24)[:, None] * np.ones(64)
+    np.testing.assert_allclose(gf.denoise(step, backend=backend), step, atol=1e-3)
