@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gpufilt.attributes.order import checked_ranks, parsed_ranks
 from gpufilt.backends import Array
 from gpufilt.engine import (
     Block,
@@ -30,7 +31,6 @@ from gpufilt.engine import (
     scales,
 )
 from gpufilt.engine.method import AMPLITUDES, LIVE
-from gpufilt.engine.options import checked_number
 from gpufilt.prediction.predictions import DAMPING_REACH, NO_CUTOFF, Predictor
 from gpufilt.structure.slopes import (
     SLOPES,
@@ -52,20 +52,6 @@ _WORTH_DAMPING = 2e-3  # the least share of the power above a cutoff
 _TRANSITION = 0.03  # cycles per sample between the last signal and the cutoff
 
 
-def _checked_ranks(name: str, value: Any) -> tuple[int, int]:
-    pair = list(value) if isinstance(value, list | tuple) or np.ndim(value) == 1 else [value, value]
-    if len(pair) != 2:
-        raise ValueError(f"{name} must be one number or a pair (k, l), not {value!r}")
-    lower, upper = (checked_number(name, rank, least=1, whole=True) for rank in pair)
-    if lower > upper:
-        raise ValueError(f"{name} (k, l) must have k <= l, not ({lower}, {upper})")
-    return lower, upper
-
-
-def _parsed_ranks(text: str) -> int | list[int]:
-    return [int(word) for word in text.split(",")] if "," in text else int(text)
-
-
 @dataclass(frozen=True, kw_only=True)
 class PlaneWaveFilter(Method):
     """Predict each trace from its neighbours along the slopes, and combine the predictions."""
@@ -77,8 +63,8 @@ class PlaneWaveFilter(Method):
     ranks: int | Sequence[int] | None = option(
         None,
         "k, or k,l, of the LUM filter; by default k is one below the middle and l is the middle",
-        _checked_ranks,
-        _parsed_ranks,
+        checked_ranks,
+        parsed_ranks,
         settles=False,
     )
     cutoff: float | None = number(
