@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
@@ -80,6 +81,7 @@ class Denoise(Method):
     def settle(self, samples: Samples) -> Numbers:
         """What the noise of the data, and of the guide, is like."""
         blocks = samples.blocks(_SAMPLE_BLOCK[samples.ndim], min(4 + math.prod(samples.shape) // 2**20, 32))
+        _warn_of_lone_traces(blocks)
         offset = offset_of([block.data for block in blocks])
         numbers = _describe(
             samples.backend, [(less_offset(b.data, b.live, offset), b.live) for b in blocks], samples.unit
@@ -105,7 +107,6 @@ class Denoise(Method):
         """Denoise one block."""
         backend, survey = block.backend, _Survey.of(numbers)
         shares = self._shares(block)
-        _refuse_null_values(block)
         if self.strength < 1e-3 or survey.noise_level == 0:
             return block.data.copy()
         snr = survey.snr / min(self.strength, 1) ** 2
@@ -200,27 +201,35 @@ class _Survey(NamedTuple):
         raise ValueError("the estimate's levels or spectra are missing or damaged; make a new one")
 
 
-def _refuse_null_values(block: Block) -> None:
-    """Beside a null value such as 1e30, the squares of the real samples are too small for float32."""
-    if block.unit < 1e9:
-        return
-    size = abs(block.data)
-    if bool(((size > 0) & (size < 1e-9)).any()) and not bool(((size >= 1e-9) & (size < 1e-3)).any()):
-        raise ValueError(
-            f"data holds values of size {float(size.max()) * block.unit:.3g}, far beyond all others;"
-            " if they mark missing samples, set them to NaN, or name them with --null"
+def _warn_of_lone_traces(blocks: Sequence[Block]) -> None:
+    lone = live = 0
+    for block in blocks:
+        live += block.data.size if block.live is None else int(block.live.sum())
+        if block.live is not None:
+            lone += int((block.live & ~_beside(block.live)).sum())
+    if lone > live / 2 and min(blocks[0].data.shape[:-1]) > 2:
+        warnings.warn(
+            "most live traces have only dead neighbours, so their noise cannot be told from signal and stays;"
+            " take the dead traces out, as with data[::2], or use eced",
+            stacklevel=2,
         )
+
+
+def _beside(live: Array) -> Array:
+    """The samples that have a live neighbour on the next trace."""
+    beside = live & False
+    for axis in range(live.ndim - 1):
+        first, second = ((slice(None),) * axis + (part,) for part in (slice(-1), slice(1, None)))
+        beside[first] |= live[second]
+        beside[second] |= live[first]
+    return beside
 
 
 def _usable_links(backend: Backend, live: Array) -> Array:
     """The links between samples that are live, or were filled from a live neighbour."""
     if live is None:
         return None
-    filled = live.copy()
-    for axis in range(live.ndim - 1):
-        first, second = ((slice(None),) * axis + (part,) for part in (slice(-1), slice(1, None)))
-        filled[first] |= live[second]
-        filled[second] |= live[first]
+    filled = live | _beside(live)
     return None if bool(filled.all()) else live_links(backend, filled)
 
 

@@ -76,6 +76,8 @@ def load(
         if peak / units[name] > np.finfo(np.float32).max.item():
             raise ValueError(f"{name} holds {peak:.3g}, which is too large for float32; scale it")
         arrays[name], lives[name] = _scaled(backend, values, units[name]), live
+        if units[name] >= 1e9 and declared.unit != "data":
+            _refuse_null_values(name, arrays[name], peak)
         if declared.keep_nan and live is not None:
             arrays[name] = backend.xp.where(live, arrays[name], np.float32(np.nan))
     return Block(backend, arrays[first], lives[first], units[first], arrays, lives, units)
@@ -110,6 +112,16 @@ def _without_missing(
     if live is not None:
         live = backend.asarray(xp.broadcast_to(live, values.shape), np.bool_)
     return values, live, peak
+
+
+def _refuse_null_values(name: str, scaled: Array, peak: float) -> None:
+    """Beside a null value such as 1e30, the squares of the real samples are too small for float32."""
+    size = abs(scaled)
+    if bool(((size > 0) & (size < 1e-9)).any()) and not bool(((size >= 1e-9) & (size < 1e-3)).any()):
+        raise ValueError(
+            f"{name} holds values of size {peak:.3g}, far beyond all others;"
+            " if they mark missing samples, set them to NaN, or name them with --null"
+        )
 
 
 def _peak(values: Array) -> float:

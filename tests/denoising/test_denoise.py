@@ -259,10 +259,10 @@ def test_bad_options_are_named(options, message):
         gf.denoise(example_data(2), **options)
 
 
-def test_a_null_value_is_named():
+def test_lone_traces_are_warned_of():
     data = example_data(2)
-    data[4, 10:20] = 1e30
-    with pytest.raises(ValueError, match=r"1e\+30.*NaN"):
+    data[::2] = 0
+    with pytest.warns(UserWarning, match="dead neighbours"):
         gf.denoise(data)
 
 

@@ -184,3 +184,17 @@ def test_an_infinity_is_located(backend):
 def test_bad_input_names_its_cause(data, options, message):
     with pytest.raises(ValueError, match=message):
         gf.eced(data, **options)
+
+
+@pytest.mark.parametrize("function", [gf.denoise, gf.eced, gf.slopes, gf.coherence, gf.dip_filter])
+def test_a_null_value_is_named(function):
+    data = SECTION.copy()
+    data[4, 10:20] = -1e30
+    with pytest.raises(ValueError, match=r"1e\+30.*NaN"):
+        function(data)
+
+
+def test_an_impulse_or_a_deep_fade_is_no_null_value():
+    impulse = np.pad([[1e20]], 9)
+    assert gf.linear_diffusion(impulse, live=True).sum() == pytest.approx(1e20, rel=1e-4)
+    assert np.isfinite(gf.eced(SECTION * np.geomspace(1e20, 1e8, SECTION.shape[1]))).all()
