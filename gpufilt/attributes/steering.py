@@ -9,7 +9,7 @@ import numpy as np
 from gpufilt.backends import Array
 from gpufilt.engine import Block, Numbers, Samples
 from gpufilt.structure.coarse import CoarseGrid
-from gpufilt.structure.slopes import STEEPEST, _weighted_gradient, sample_blocks, settle_window, slopes_of
+from gpufilt.structure.slopes import STEEPEST, sample_blocks, settle_window, slopes_of, weighted_gradient
 
 _ATTRIBUTE_RADII = (6, 6, 20)  # of the two triangles over which an attribute's gradients are averaged
 _DAMPING = 0.002  # the share of the lateral gradients' energy that is added to that along time
@@ -47,7 +47,7 @@ def _attribute_slopes(block: Block, radius: list[int]) -> Array:
     if block.live is not None:
         block = dataclasses.replace(block, data=xp.where(block.live, block.data, np.float32(0)))
     grid = CoarseGrid(backend, block.data.shape, radius, block.origin)
-    *lateral, down = _weighted_gradient(block, 1.0)
+    *lateral, down = weighted_gradient(block, 1.0)
     products = [grid.window(grid.coarsen(gradient, down)) for gradient in lateral]
     floor = _DAMPING * sum(grid.coarsen(gradient, gradient) for gradient in lateral)
     floor += 1e-11 * grid.coarsen(block.data, block.data)  # rounding errors are no gradient

@@ -6,6 +6,8 @@ import contextlib
 import functools
 import itertools
 import math
+import sys
+import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +24,7 @@ OPTIONS = ("--std=c++17",)
 THREADS = 256  # in a block of the generic launcher
 _MOST_BLOCKS = 65535  # along a grid's y and z
 _LARGE = 2**28  # bytes of an upload
+_COMPILED = 0.2  # seconds: CuPy does not tell whether a module came from its cache, but that is quicker
 _BLOCKS_EACH = 4  # for a multiprocessor, so that some compute while others wait for memory
 REMEDY = (
     "it needs an NVIDIA driver, and CuPy for the CUDA version that `nvidia-smi` shows:"
@@ -138,9 +141,17 @@ class CudaBackend(Backend):
     def _function(self, routine: Routine, constants: dict[str, int], bounds: tuple[int, ...], sites: bool) -> Any:
         key = (routine, routine.variant(constants), bounds)
         if key not in self._functions:
+            start = time.monotonic()
             module = self.xp.RawModule(code=device_source(*key, sites=sites), options=OPTIONS)
             self._functions[key] = module.get_function(f"gf_{routine.name}")
+            if time.monotonic() - start > _COMPILED:
+                _announce()
         return self._functions[key]
+
+
+@functools.cache
+def _announce() -> None:
+    print("gpufilt: compiling kernels for this GPU, once; CuPy keeps them in its cache", file=sys.stderr)
 
 
 def device_source(routine: Routine, variant: str, bounds: tuple[int, ...], *, sites: bool) -> str:

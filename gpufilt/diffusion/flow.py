@@ -94,7 +94,7 @@ class TensorDiffusion(Method):
         widths = zip(
             per_axis(self.sigma, ndim), per_axis(getattr(self, "rho", 0), ndim), energy_scales(ndim), strict=True
         )
-        reach = [2.9 * math.sqrt(2 * self.time + sigma**2 + rho**2 + 0.4 * window**2) for sigma, rho, window in widths]
+        reach = [2.7 * math.sqrt(2 * self.time + sigma**2 + rho**2 + 0.4 * window**2) for sigma, rho, window in widths]
         return Needs(tuple(map(math.ceil, reach)), memory=12)
 
     def next_field(self, flow: Flow, numbers: Numbers) -> Array:

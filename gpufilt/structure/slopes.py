@@ -107,7 +107,7 @@ def tensor_slopes(block: Block, radius: Sequence[int], stretch: float = 1.0) -> 
 
 
 def _coarse_slopes(block: Block, grid: CoarseGrid, stretch: float) -> tuple[Array, Array]:
-    backend, gradient = block.backend, _weighted_gradient(block, stretch)
+    backend, gradient = block.backend, weighted_gradient(block, stretch)
     pairs = list(combinations_with_replacement(range(len(gradient)), 2))
     tensor = backend.empty((len(pairs), *grid.shape))
     for component, (a, b) in zip(tensor, pairs, strict=True):
@@ -119,7 +119,7 @@ def _coarse_slopes(block: Block, grid: CoarseGrid, stretch: float) -> tuple[Arra
     return slopes, noise
 
 
-def _weighted_gradient(block: Block, stretch: float) -> Array:
+def weighted_gradient(block: Block, stretch: float) -> Array:
     """The gradient, with time in units of `stretch`, and faded where its stencil meets an edge or missing samples.
 
     Mirrored or filled samples have the wrong slope, so they must not vote.
