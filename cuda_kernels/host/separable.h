@@ -37,17 +37,30 @@ GF_INLINE void across_rows(const float* in, const offset* offsets, const float* 
     if (x < width) strip(x, width - x, max(width - x - LANES, 0));
 }
 
-// `row` may be read `radius` samples before its start, and 4 vectors more than that past its end.
-GF_INLINE void along_row(const float* row, const float* weights, int radius, float* out, int width) {
-    for (int x = 0; x < width; x += 4 * LANES) {
-        real sums[4] = {0.0f, 0.0f, 0.0f, 0.0f};
-        for (int t = 0; t <= 2 * radius; ++t) {
-            const real weight = weights[t];
-            GF_UNROLL for (int v = 0; v < 4; ++v) sums[v] += weight * read(row + x + v * LANES + t - radius);
+// VECTORS of outputs along a row. Nearly every load here straddles two cache lines and so costs double, but taps that
+// are a whole vector apart can share all their loads but one.
+template <int VECTORS>
+GF_INLINE void along_strip(const float* row, const float* weights, int taps, float* out, int width) {
+    real sums[VECTORS], window[VECTORS];
+    GF_UNROLL for (int v = 0; v < VECTORS; ++v) sums[v] = 0.0f;
+    for (int phase = 0; phase < min(taps, LANES); ++phase) {
+        GF_UNROLL for (int v = 1; v < VECTORS; ++v) window[v] = read(row + phase + (v - 1) * LANES);
+        for (int t = phase; t < taps; t += LANES) {
+            GF_UNROLL for (int v = 1; v < VECTORS; ++v) window[v - 1] = window[v];
+            window[VECTORS - 1] = read(row + t + (VECTORS - 1) * LANES);
+            GF_UNROLL for (int v = 0; v < VECTORS; ++v) sums[v] += weights[t] * window[v];
         }
-        GF_UNROLL for (int v = 0; v < 4; ++v)
-            if (x + v * LANES < width) write(out + x + v * LANES, sums[v], width - x - v * LANES);
     }
+    GF_UNROLL for (int v = 0; v < VECTORS; ++v)
+        if (v * LANES < width) write(out + v * LANES, sums[v], width - v * LANES);
+}
+
+// `row` may be read `radius` samples before its start, and that far past its end rounded up to 4 vectors.
+GF_INLINE void along_row(const float* row, const float* weights, int radius, float* out, int width) {
+    int x = 0;
+    if (LANES == 16)  // with 32 registers
+        for (; width - x > 4 * LANES; x += 8 * LANES) along_strip<8>(row + x - radius, weights, 2 * radius + 1, out + x, width - x);
+    for (; x < width; x += 4 * LANES) along_strip<4>(row + x - radius, weights, 2 * radius + 1, out + x, width - x);
 }
 
 // Scratch: `table` floats for row offsets; GROUP rows of `padded`; with PRODUCT, block + 2 rj more of them; and the ring,

@@ -2,14 +2,16 @@
 
 import platform
 import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import gpufilt as gf
-from gpufilt.backends import Kernel, get_backend
-from gpufilt.backends.cpu import CpuBackend
+from gpufilt.backends import Kernel, Routine, get_backend
+from gpufilt.backends.compiler import FLAGS
+from gpufilt.backends.cpu import CpuBackend, host_source
 from gpufilt.engine import example_data
 
 HEADER = str(Path(__file__).with_name("probe.cuh"))
@@ -92,3 +94,19 @@ def test_reads_reflect_at_any_distance(target):
 def test_a_whole_filter_agrees(target):
     data = example_data(3)
     assert gf.synthetic.snr(gf.eced(data, backend="numpy"), gf.eced(data, backend=target[0])) > 100
+
+
+@pytest.mark.skipif(not shutil.which("clang++"), reason="clang++ is not installed")
+@pytest.mark.parametrize(
+    ("file", "name", "constants"),
+    [
+        ("host/separable.h", "separable", "<1>"),
+        ("host/stencil.h", "diffusion_step", "<3, 0, 1>"),
+        (HEADER, "probe_reads", ""),
+    ],
+)
+def test_the_sources_build_for_arm(file, name, constants, tmp_path):
+    source = host_source(Routine(file, name), f"gf::{name}{constants}", sites=file == HEADER)
+    command = ["clang++", "--target=aarch64-linux-gnu", *FLAGS, "-c", "-xc++", "-", "-o", tmp_path / "arm.o"]
+    done = subprocess.run(command, input=source, text=True, capture_output=True)
+    assert done.returncode == 0, done.stderr
