@@ -73,15 +73,18 @@ class DetectFaults(FaultMethod):
     def apply(self, block: Block, numbers: Numbers) -> tuple[Array, ...]:
         backend, rank, stretch = block.backend, block.data.ndim, numbers["stretch"]
         u = Denoise().apply(block.step(0, 0.5), numbers["denoise"])
-        if block.live is not None:
-            u *= block.live
-        noise, u = block.data - u, less_offset(u, block.live, numbers["denoise"].get("offset", 0) / block.unit)
+        noise, live = block.data - u, block.live
+        u = less_offset(u, None, numbers["denoise"].get("offset", 0) / block.unit)
+        if live is not None:
+            noise *= live
+            live = _bridged(live)
+            u *= live
         if SLOPES.name in block.arrays:
             slopes = backend.xp.clip(block.arrays[SLOPES.name], -STEEPEST * stretch, STEEPEST * stretch)
         else:
             radius = [round(r) for r in scales(rank, SLOPE_RADIUS[0], SLOPE_RADIUS[1] * stretch)]
-            slopes = tensor_slopes(block.step(0.5, 0.55, u), radius, stretch)
-        evidence = ridges(backend, u, noise, block.live, slopes, stretch)
+            slopes = tensor_slopes(dataclasses.replace(block.step(0.5, 0.55, u), live=live), radius, stretch)
+        evidence = ridges(backend, u, noise, live, slopes, stretch)
         del u, noise
         block.report(0.6)
         score, normal = _scored(backend, evidence, stretch)
@@ -95,6 +98,15 @@ class DetectFaults(FaultMethod):
     def examples(cls) -> Iterator[Example]:
         for ndim in (2, 3):
             yield Example(cls(), {"data": example_data(ndim)}, agreement=50)
+
+
+def _bridged(live: Array) -> Array:
+    """`live`, and the missing samples between two live traces, which the denoiser has filled along the layers."""
+    bridged = live.copy()
+    for axis in range(live.ndim - 1):
+        before, between, after = ((slice(None),) * axis + (part,) for part in np.s_[:-2, 1:-1, 2:])
+        bridged[between] |= live[before] & live[after]
+    return bridged
 
 
 def _scored(backend: Backend, evidence: Ridges, stretch: float) -> tuple[Array, Array]:

@@ -37,6 +37,13 @@ def test_a_section_on_every_backend_and_at_any_amplitude(backend):
     assert np.mean(picked != (gf.detect_faults(data).probability > 0)) < 1e-3
 
 
+def test_scattered_dead_traces_neither_hide_faults_nor_make_them():
+    model = faulted((32, 32, 64), 4, faults=1)
+    live = np.random.default_rng(0).random((32, 32, 1)) > 0.2
+    picked = gf.detect_faults(noisy(model.clean, 3) * live).probability > 0
+    assert fault_f1(model, picked) > 0.9 and not (picked & ~live).any()
+
+
 def test_faults_are_found_in_unsigned_integers():
     model = faulted((96, 128), 1, faults=1)
     data = np.rint(128 + 20 * noisy(model.clean, 6)).astype(np.uint8)
