@@ -32,6 +32,7 @@ from gpufilt.engine import (
 )
 from gpufilt.engine.method import AMPLITUDES, LIVE
 from gpufilt.prediction.predictions import DAMPING_REACH, NO_CUTOFF, Predictor
+from gpufilt.structure.offset import less_offset, offset_of
 from gpufilt.structure.slopes import (
     SLOPES,
     STEEPEST,
@@ -98,7 +99,8 @@ class PlaneWaveFilter(Method):
         stretch = time_stretch(blocks) if window is None else window["stretch"]
         cutoff = self.cutoff or _highest_signal([(block, slopes_of(block, window)) for block in blocks], 0.25 / stretch)
         similarity = (2, round(10 * stretch)) if samples.ndim == 2 else (2, 2, round(7 * stretch))
-        return {"slopes": window, "cutoff": cutoff, "similarity_radius": similarity}
+        offset = offset_of([block.data for block in blocks]) * samples.unit
+        return {"slopes": window, "cutoff": cutoff, "similarity_radius": similarity, "offset": offset}
 
     def needs(self, numbers: Numbers, ndim: int) -> Needs:
         radius = per_axis(self.radius, ndim - 1)
@@ -112,9 +114,13 @@ class PlaneWaveFilter(Method):
         ndim = block.data.ndim
         slopes = slopes_of(block, numbers["slopes"])
         block.report(0.2)
+        offset = numbers.get("offset", 0) / block.unit if self.method == "similarity-mean" else 0
+        if offset:  # it would make all predictions alike
+            block = block.step(0, 1, less_offset(block.data, block.live, offset))
         predictor = Predictor(block, slopes, per_axis(self.radius, ndim - 1), numbers["cutoff"])
         if self.method == "similarity-mean":
-            return predictor.similarity_mean(numbers["similarity_radius"], block.step(0.2, 1).report)
+            mean = predictor.similarity_mean(numbers["similarity_radius"], block.step(0.2, 1).report)
+            return less_offset(mean, None, -offset)
         if self.method == "mean":
             return predictor.mean()
         middle = (self._count(ndim) + 1) // 2

@@ -144,3 +144,8 @@ def test_scaling_odd_shapes_and_wild_slopes(method):
 def test_bad_input_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         gf.plane_wave_filter(np.ones((8, 9)), **options)
+
+
+def test_an_offset_does_not_make_all_predictions_alike():
+    data = noisy(SECTION.clean, 10)
+    assert snr(gf.plane_wave_filter(data), gf.plane_wave_filter(data + 128) - 128) > 35
