@@ -207,7 +207,7 @@ def _warn_of_lone_traces(blocks: Sequence[Block]) -> None:
         live += block.data.size if block.live is None else int(block.live.sum())
         if block.live is not None:
             lone += int((block.live & ~_beside(block.live)).sum())
-    if lone > live / 2 and min(blocks[0].data.shape[:-1]) > 2:
+    if lone > max(live / 2, sum(block.data.size for block in blocks) / 10) and min(blocks[0].data.shape[:-1]) > 2:
         warnings.warn(
             "most live traces have only dead neighbours, so their noise cannot be told from signal and stays;"
             " take the dead traces out, as with data[::2], or use eced",
