@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import difflib
 import importlib
 import os
 import pkgutil
+import re
 import signal
 import sys
 import threading
@@ -16,7 +18,7 @@ from typing import Any
 
 import gpufilt
 import gpufilt.cli
-from gpufilt.cli.overview import OVERVIEW
+from gpufilt.cli.overview import COMMANDS, OVERVIEW
 
 
 class _Parser(argparse.ArgumentParser):
@@ -28,6 +30,9 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> Any:
         from gpufilt.cli.console import printable
 
+        if unknown := re.match(r"argument COMMAND: invalid choice: '(.*?)'", message):  # the whole list would follow
+            near = difflib.get_close_matches(unknown[1], COMMANDS, 1)
+            message = unknown[0] + (f"; did you mean {near[0]}?" if near else "")
         self.exit(2, f"{self.prog}: error: {printable(message)}\nSee `{self.prog} --help`.\n")
 
 

@@ -53,3 +53,6 @@ files and this machine:
   batch                       run a filter on many files
   demo                        denoise a synthetic survey and save a picture
   doctor                      check the installation and the kernels"""
+
+
+COMMANDS = [line.split()[0] for line in OVERVIEW.splitlines() if line.startswith("  ") and line[2] != " "]

@@ -117,7 +117,11 @@ def _without_missing(
 def _refuse_null_values(name: str, scaled: Array, peak: float) -> None:
     """Beside a null value such as 1e30, the squares of the real samples are too small for float32."""
     size = abs(scaled)
-    if bool(((size > 0) & (size < 1e-9)).any()) and not bool(((size >= 1e-9) & (size < 1e-3)).any()):
+    if not bool(((size > 0) & (size < 1e-9)).any()) or bool(((size >= 1e-9) & (size < 1e-3)).any()):
+        return
+    # A sampled wave has that gap too, above the rounding errors at its zeros. But a null is one number, or is rare.
+    large = scaled[size >= 1e-3]
+    if large.size < 0.01 * size.size or float(large.max()) == float(large.min()):
         raise ValueError(
             f"{name} holds values of size {peak:.3g}, far beyond all others;"
             " if they mark missing samples, set them to NaN, or name them with --null"

@@ -198,3 +198,9 @@ def test_an_impulse_or_a_deep_fade_is_no_null_value():
     impulse = np.pad([[1e20]], 9)
     assert gf.linear_diffusion(impulse, live=True).sum() == pytest.approx(1e20, rel=1e-4)
     assert np.isfinite(gf.eced(SECTION * np.geomspace(1e20, 1e8, SECTION.shape[1]))).all()
+
+
+@pytest.mark.parametrize("frequency", [0.25, 0.125])
+def test_a_loud_wave_is_not_taken_for_null_values(backend, frequency):
+    wave = gf.synthetic.plane_wave((9, 40), frequency=frequency)
+    assert snr(gf.eced(wave), gf.eced(wave * np.float32(1e20), backend=backend) / 1e20) > 70
