@@ -100,8 +100,11 @@ class Report:
         label = f"{label}, two threads / one"
         if "threads" in self.skip:
             return self._leave_out(label, "skipped")
-        one, two = (_in_fresh_process({"GPUFILT_THREADS": n}, _wall_time, call, *arrays) for n in "12")
-        return self.figure(label, one / two, "x", at_least=at_least, note="wall time")
+        # In turns, because on a shared machine the cores' speed drifts.
+        times = [_in_fresh_process({"GPUFILT_THREADS": n}, _wall_time, call, *arrays) for n in "12" * 4]
+        rounds = ", ".join(f"{one / two:.2f}" for one, two in zip(times[::2], times[1::2], strict=True))
+        note = f"best wall times; by round {rounds}"
+        return self.figure(label, min(times[::2]) / min(times[1::2]), "x", at_least=at_least, note=note)
 
     def memory(self, label: str, call: Call, *arrays: Any, at_most: float | None = None) -> float:
         """Peak growth of a fresh process's resident set, output included, as a multiple of the first array."""
@@ -127,8 +130,10 @@ class Report:
         label = f"{label}, speed at {sizes[1]}^3 / at {sizes[0]}^3"
         if "growth" in self.skip:
             return self._leave_out(label, "skipped")
-        small, large = (data.size / timed(call, data).seconds for data in map(make, sizes))
-        return self.figure(label, large / small, "x", at_least=at_least, note=f"{large / 1e6:.3g} Mvoxel/s")
+        # Twice, because a virtual machine is slow to supply memory that it has not used lately.
+        small, large = ([data.size / timed(call, data).seconds for _ in range(2)] for data in map(make, sizes))
+        note = f"{max(large) / 1e6:.3g} Mvoxel/s; {large[0] / 1e6:.3g} in the first run"
+        return self.figure(label, max(large) / max(small), "x", at_least=at_least, note=note)
 
     def _leave_out(self, label: str, reason: str) -> float:
         self.unmeasured += 1

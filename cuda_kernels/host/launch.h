@@ -1,5 +1,6 @@
-// The generic CPU launcher. Python cuts a job into items and gives each thread a range of them.
+// The generic CPU launcher. Python cuts a job into items, and threads take ranges of them in turn.
 #pragma once
+#include "host/team.h"
 #include "site.cuh"
 
 #ifdef _WIN32
@@ -31,6 +32,17 @@ struct FlushToZero {
 
 // Any address will do: a prefetch cannot fault.
 GF_INLINE void prefetch(const float* p) { __builtin_prefetch(p); }
+
+// Calls body(Items) on `turns` ranges that cover `count` items. Each thread has `stride` floats of `scratch`.
+template <class Body>
+GF_INLINE void for_each_range(Team* team, offset count, int turns, float* scratch, offset stride, Body body) {
+    Team alone = {};
+    (team ? team : &alone)->share(turns, [&](int left, int thread) {
+        const FlushToZero flush;
+        const int turn = turns - 1 - left;
+        body(Items{count * turn / turns, count * (turn + 1) / turns, scratch + thread * stride});
+    });
+}
 
 // An item is up to `span` samples of one row.
 template <class Body>

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import math
+import os
 import threading
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,7 @@ from numpy.typing import DTypeLike
 from gpufilt.backends.base import Array, Backend, BackendError, as_grid
 from gpufilt.backends.compiler import REMEDY, Compiler, candidates
 from gpufilt.backends.sources import Routine, inlined
-from gpufilt.backends.threads import in_parallel
+from gpufilt.backends.threads import Team, thread_count
 
 if TYPE_CHECKING:
     from gpufilt.backends.kernel import Kernel
@@ -25,8 +26,8 @@ _C_TYPES: dict[str, Any] = {
     "bool": ctypes.c_int,
     "offset": ctypes.c_longlong,
 }
-_GRAIN = 32768  # samples: less work than this does not repay waking a thread
-_KEPT = 2**20  # floats of scratch memory that a thread may keep
+_GRAIN = 16384  # samples: less work than this does not repay sharing it
+_KEPT = 2**20  # floats of scratch memory that are kept for each thread
 
 
 class CpuBackend(Backend):
@@ -35,7 +36,11 @@ class CpuBackend(Backend):
     name = "cpu"
 
     def __init__(self) -> None:
-        self.compiler, self.lanes = _working_compiler()
+        self.compiler, common = _working_compiler()
+        self.lanes = int(common.lanes())
+        self._serve = common.serve
+        self._serve.argtypes, self._serve.restype = (ctypes.c_void_p, ctypes.c_int), None
+        self._teams: dict[tuple[int, int], Team] = {}
         self._functions: dict[tuple[Routine, str], Any] = {}
         self._lock = threading.Lock()
         self._local = threading.local()
@@ -56,29 +61,41 @@ class CpuBackend(Backend):
         span = nk if ni * nj >= 64 else 16 * -(-nk // 1024)
         function = self._function(kernel.routine, constants, sites=True)
         values = (ni, nj, nk, span, *self._values(kernel.routine, arguments))
-        items = ni * nj * -(-nk // span)
         largest = max(getattr(argument, "size", 1) for argument in arguments)  # a site may stand for a whole line
-        grain = max(1, _GRAIN * items // max(largest, ni * nj * nk))
-        in_parallel(lambda begin, end: function(begin, end, None, *values), items, grain)
+        self._share(function, ni * nj * -(-nk // span), max(largest, ni * nj * nk), 0, values)
 
     def launch(self, routine: Routine, items: int, *arguments: Any, scratch: int = 0, **constants: int) -> None:
         """Run a hand-made schedule, whose first parameter is `const Items&`, with `scratch` floats for each thread."""
         function = self._function(routine, constants, sites=False)
-        values = self._values(routine, arguments)
         largest = max(getattr(argument, "size", 1) for argument in arguments)
+        self._share(function, items, largest, 16 * -(-scratch // 16), self._values(routine, arguments))
 
-        def work(begin: int, end: int) -> None:
-            memory = self._scratch(scratch)
-            function(begin, end, memory.ctypes.data, *values)
+    def _share(self, function: Any, items: int, samples: int, scratch: int, values: Sequence[Any]) -> None:
+        """Run a launch on all threads; or on this one, if it is small or another caller has the threads."""
+        threads = thread_count()
+        turns = min(8 * threads, items, samples // _GRAIN)  # several each, so that one that is held up delays little
+        if threads > 1 and turns > 1 and (team := self._team(threads)).lock.acquire(blocking=False):
+            try:
+                memory = self._scratch(scratch, threads)
+                team.wake(turns - 1)
+                function(team.address, items, turns, memory.ctypes.data, scratch, *values)
+            finally:
+                team.lock.release()
+        else:
+            memory = self._scratch(scratch, 1)
+            function(None, items, 1, memory.ctypes.data, scratch, *values)
 
-        in_parallel(work, items, max(1, _GRAIN * items // max(largest, 1)))
+    def _team(self, threads: int) -> Team:
+        key = (os.getpid(), threads)  # a forked child inherits none of its parent's threads
+        return self._teams.get(key) or self._teams.setdefault(key, Team(threads, self._serve))
 
-    def _scratch(self, size: int) -> Array:
-        """This thread's scratch memory. It is kept between calls, because fresh pages cost more than using them."""
-        if size > _KEPT:
+    def _scratch(self, each: int, threads: int) -> Array:
+        """The calling thread keeps this memory between launches, because fresh pages cost more than using them."""
+        size = max(each * threads, 1)
+        if each > _KEPT:
             return self.empty((size,))
-        if len(getattr(self._local, "memory", ())) < max(size, 1):
-            self._local.memory = self.empty((max(size, 1),))
+        if len(getattr(self._local, "memory", ())) < size:
+            self._local.memory = self.empty((size,))
         return self._local.memory
 
     @staticmethod
@@ -95,7 +112,7 @@ class CpuBackend(Backend):
                 function = self.compiler.load(host_source(*key, sites=sites)).run
                 function.restype = None
                 function.argtypes = [
-                    *(ctypes.c_longlong, ctypes.c_longlong, ctypes.c_void_p),
+                    *(ctypes.c_void_p, ctypes.c_longlong, ctypes.c_int, ctypes.c_void_p, ctypes.c_longlong),
                     *[ctypes.c_int] * (4 if sites else 0),
                     *(ctypes.c_void_p if p.pointer else _C_TYPES[p.type] for p in routine.parameters),
                 ]
@@ -116,21 +133,23 @@ def host_source(routine: Routine, variant: str, *, sites: bool) -> str:
     return f"""#define GF_HOST
 {"#define GF_SCALAR" if routine.scalar else ""}
 {inlined("host/launch.h", routine.file, host=True)}
-GF_EXPORT void run(long long begin_, long long end_, float* scratch_{declarations}) {{
-    const gf::FlushToZero flush_;
-    const gf::Items items_ = {{begin_, end_, scratch_}};
-    {call};
+GF_EXPORT void run(gf::Team* team_, long long count_, int turns_, float* scratch_, long long stride_{declarations}) {{
+    gf::for_each_range(team_, count_, turns_, scratch_, stride_, [=](const gf::Items& items_) {{ {call}; }});
 }}
 """
 
 
-def _working_compiler() -> tuple[Compiler, int]:
-    """The first compiler that builds the common headers, and the lanes of its vectors."""
-    probe = f"#define GF_HOST\n{inlined('host/launch.h', host=True)}\nGF_EXPORT int lanes() {{ return gf::LANES; }}\n"
+def _working_compiler() -> tuple[Compiler, ctypes.CDLL]:
+    """The first compiler that builds the common headers, and the library of what all kernels share."""
+    common = f"""#define GF_HOST
+{inlined("host/launch.h", host=True)}
+GF_EXPORT int lanes() {{ return gf::LANES; }}
+GF_EXPORT void serve(gf::Team* team, int thread) {{ team->serve(thread); }}
+"""
     failures = []
     for compiler in candidates():
         try:
-            return compiler, int(compiler.load(probe).lanes())
+            return compiler, compiler.load(common)
         except BackendError as error:
             failures.append(str(error).strip()[:300])
     raise BackendError(f"{failures[0] if failures else 'no C++ compiler was found'}; {REMEDY}")

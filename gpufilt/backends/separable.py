@@ -90,7 +90,8 @@ def _on_cpu(backend: CpuBackend, shape: tuple[int, ...], u: Array, times: Array,
     # The ring and a plane's rows must fit the cache, but the rows beside a block are read twice, so it is not too thin.
     blocks = -(-nj // max(_CACHED // (span * (slots + 4 if ri else 4)), rj, 2 * _GROUP))
     slabs = 1 if ri else min(threads, ni)
-    if blocks * spans * slabs < 4 * threads:  # few items must divide evenly among the threads
+    if threads > 1 and blocks * spans * slabs < 4 * threads:  # a few items for each thread, and as many for all
+        blocks = max(blocks, min(-(-2 * threads // (spans * slabs)), nj // max(rj, 2 * _GROUP)))
         blocks += -blocks % (threads // math.gcd(threads, spans * slabs))
     block = _GROUP * -(-nj // (_GROUP * blocks))
     blocks = -(-nj // block)

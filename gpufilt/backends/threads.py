@@ -1,12 +1,13 @@
-"""Running ranges of work on threads. The calls release the interpreter lock, so no OpenMP is needed."""
+"""The threads of the `cpu` backend. They are Python's own, so no OpenMP is needed."""
 
 from __future__ import annotations
 
+import ctypes
 import functools
 import math
 import os
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 from gpufilt.backends.base import BackendError
@@ -32,31 +33,26 @@ def _available() -> int:
         return count
 
 
-@functools.cache
-def _pool(workers: int, process: int) -> ThreadPoolExecutor:
-    """One pool for each process, because a forked child inherits none of its parent's threads."""
-    return ThreadPoolExecutor(workers, thread_name_prefix=f"gpufilt-{process}")
+class Team:
+    """Threads that help with one launch at a time; see cuda_kernels/host/team.h. Hold `lock` during the launch."""
 
+    def __init__(self, size: int, serve: Callable[[int, int], None]) -> None:
+        self.lock = threading.Lock()
+        self._shared = (ctypes.c_longlong * 8)()
+        self.address = ctypes.addressof(self._shared)
+        self._calls = [threading.Event() for _ in range(size - 1)]
+        for number, call in enumerate(self._calls, 1):
+            threading.Thread(target=self._help, args=(number, call, serve), name="gpufilt", daemon=True).start()
 
-def in_parallel(work: Callable[[int, int], object], items: int, grain: int = 1) -> None:
-    """Call `work(begin, end)` on ranges that cover `items`, none much shorter than `grain`."""
-    threads = thread_count()
-    ranges = min(4 * threads, items // grain)  # several each, so that a thread which is held up delays little
-    if threads == 1 or ranges <= 1:
-        work(0, items)
-        return
-    turns = iter(range(ranges))
+    def wake(self, count: int) -> None:
+        """Call up to `count` threads. The launch does not depend on them: its caller takes any turn that is left."""
+        for call in self._calls[:count]:
+            if not call.is_set():
+                call.set()
 
-    def take_turns() -> None:
-        for turn in turns:
-            work(items * turn // ranges, items * (turn + 1) // ranges)
-
-    pool = _pool(threads - 1, os.getpid())
-    others = [pool.submit(take_turns) for _ in range(min(threads, ranges) - 1)]
-    try:
-        take_turns()
-    finally:  # even when interrupted: the arrays must outlive the threads that write to them
-        started = [other for other in others if not other.cancel()]
-        wait(started)
-    for other in started:
-        other.result()
+    def _help(self, number: int, call: threading.Event, serve: Callable[[int, int], None]) -> None:
+        while call.wait():
+            serve(self.address, number)
+            call.clear()
+            if self.lock.locked():  # a launch began while this thread was leaving
+                serve(self.address, number)

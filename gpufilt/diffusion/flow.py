@@ -84,7 +84,7 @@ class TensorDiffusion(Method):
     def settle(self, samples: Samples) -> Numbers:
         numbers: Numbers = {"cycle_times": self.cycle_times()}
         if self.contrast is None:
-            blocks = samples.blocks()
+            blocks = samples.blocks(count=4 if math.prod(samples.shape) < 2**23 else 8)  # a few per cent of the work
             strengths = [flow.relative(self.strength(flow)) for flow in map(Flow, blocks)]
             numbers["contrast_over_local_rms"] = math.sqrt(max(self.automatic(samples, blocks, strengths), 0))
         return numbers

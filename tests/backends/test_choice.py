@@ -13,7 +13,6 @@ import pytest
 import gpufilt as gf
 from gpufilt.backends import choice, get_backend
 from gpufilt.backends.cpu import CpuBackend
-from gpufilt.backends.threads import in_parallel
 from gpufilt.structure.smoothing import divide
 
 DATA = np.random.default_rng(0).standard_normal((41, 50, 90)).astype(np.float32)
@@ -106,14 +105,13 @@ def test_a_forked_worker_gets_threads_of_its_own(monkeypatch):
         np.testing.assert_array_equal(pool.apply_async(gf.eced, [DATA]).get(60), wanted)
 
 
-def test_an_error_in_a_thread_reaches_the_caller(monkeypatch):
-    def work(begin, end):
-        if end == 100:
-            raise MemoryError
-
-    monkeypatch.setenv("GPUFILT_THREADS", "3")
-    with pytest.raises(MemoryError):
-        in_parallel(work, 100)
+def test_many_short_launches_lose_and_repeat_no_turn(monkeypatch):
+    monkeypatch.setenv("GPUFILT_THREADS", "5")
+    values, halves = np.ones((2, 64, 2048), np.float32)
+    for round in range(300):
+        halves[...] = 2.0 if round % 2 else 0.5
+        divide(get_backend("cpu"), values, halves)
+        assert values.min() == values.max() == (1 if round % 2 else 2)
 
 
 @pytest.mark.parametrize("text", ["0", "-1", "many", "1.5"])
