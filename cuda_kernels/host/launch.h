@@ -37,24 +37,26 @@ GF_INLINE void prefetch(const float* p) { __builtin_prefetch(p); }
 template <class Body>
 GF_INLINE void for_each_range(Team* team, offset count, int turns, float* scratch, offset stride, Body body) {
     Team alone = {};
-    (team ? team : &alone)->share(turns, [&](int left, int thread) {
+    (team ? team : &alone)->share(turns, [&](int turn, int thread) {
         const FlushToZero flush;
-        const int turn = turns - 1 - left;
         body(Items{count * turn / turns, count * (turn + 1) / turns, scratch + thread * stride});
     });
 }
 
-// An item is up to `span` samples of one row.
+// An item is up to `span` samples of one row. Items run through all planes of `band` rows, and then on to the next band.
 template <class Body>
-GF_INLINE void for_each_site(const Items& items, int ni, int nj, int nk, int span, Body body) {
+GF_INLINE void for_each_site(const Items& items, int ni, int nj, int nk, int span, int band, Body body) {
     const int pieces = (nk + span - 1) / span;
-    int piece = items.begin % pieces, j = items.begin / pieces % nj, i = items.begin / pieces / nj;
+    const offset rows = items.begin / pieces;
+    int piece = items.begin % pieces, row = rows % band, i = rows / band % ni, j0 = rows / band / ni * band;
     for (offset item = items.begin; item < items.end; ++item) {
-        const int first = piece * span, end = first + min(span, nk - first);
-        for (int k = first; k < end; k += LANES) body(Site{i, j, k, ni, nj, nk});
+        const int first = piece * span, end = j0 + row < nj ? first + min(span, nk - first) : first;
+        for (int k = first; k < end; k += LANES) body(Site{i, j0 + row, k, ni, nj, nk});
         if (++piece < pieces) continue;
         piece = 0;
-        if (++j == nj) j = 0, ++i;
+        if (++row < band) continue;
+        row = 0;
+        if (++i == ni) i = 0, j0 += band;
     }
 }
 

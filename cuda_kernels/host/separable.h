@@ -74,13 +74,13 @@ GF_KERNEL void separable(const Items& items, const float* a, const float* b, flo
     float* products = rows - margin + GROUP * (offset)padded;
     float* ring = products + (PRODUCT ? (offset)(block + 2 * rj) * padded : 0);
     const offset plane = (offset)nj * nk, slot = (offset)block * pitch + 16;  // slots do not evict each other
-    const int slots = 2 * ri + GROUP, spans = (nk + span - 1) / span, blocks = (nj + block - 1) / block;
+    const int slots = 2 * ri + GROUP, spans = (nk + span - 1) / span, slabs = (ni + depth - 1) / depth;
     wi += GROUP - 1, wj += GROUP - 1, wk += GROUP - 1;
 
     for (offset item = items.begin; item < items.end; ++item) {
         const int k0 = item % spans * span, width = min(span, nk - k0);
-        const int j0 = item / spans % blocks * block, j1 = min(j0 + block, nj);
-        const int i0 = item / spans / blocks * depth, i1 = min(i0 + depth, ni);
+        const int j0 = item / spans / slabs * block, j1 = min(j0 + block, nj);
+        const int i0 = item / spans % slabs * depth, i1 = min(i0 + depth, ni);
         const int low = max(j0 - rj, 0), high = min(j1 + rj, nj);  // the rows and samples that are read
         const int left = max(k0 - margin, 0), wide = min(k0 + width + margin, nk) - left;
         for (int t = 0; t < j1 - j0 + 2 * rj; ++t) {

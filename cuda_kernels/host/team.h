@@ -13,10 +13,17 @@ extern "C" int sched_yield();
 
 namespace gf {
 
-// Python provides this as 64 bytes of zeros. One launch uses it at a time.
+constexpr int MOST_TURNS = 1024;
+
+// Python provides this as 64 bytes, zero but for `size`. One launch uses it at a time.
+//
+// Each thread starts on its own share of the turns, and every launch cuts a volume across its rows first. So a thread
+// mostly meets the samples that it wrote itself, which matters where cores share no cache.
 struct Team {
-    int left;  // turns that nobody has taken; whoever lowers it owns a turn, and may then read the rest
-    int done;
+    int size;
+    int left;  // turns that nobody has taken; whoever lowers it is owed a turn, and may then read the rest
+    int turns, done;
+    bool* taken;
     void (*work)(const void* context, int turn, int thread);
     const void* context;
 
@@ -24,7 +31,9 @@ struct Team {
         int seen = __atomic_load_n(&left, __ATOMIC_RELAXED);
         while (seen > 0) {
             if (!__atomic_compare_exchange_n(&left, &seen, seen - 1, true, __ATOMIC_ACQUIRE, __ATOMIC_RELAXED)) continue;
-            work(context, seen - 1, thread);
+            int turn = thread ? thread * turns / size : 0;
+            while (__atomic_exchange_n(taken + turn, true, __ATOMIC_RELAXED)) turn = (turn + 1) % turns;
+            work(context, turn, thread);
             __atomic_fetch_add(&done, 1, __ATOMIC_RELEASE);
             return true;
         }
@@ -33,9 +42,11 @@ struct Team {
 
     // Calls body(turn, thread) for each turn, as thread 0 and on whichever others are serving.
     template <class Body>
-    void share(int turns, const Body& body) {
+    void share(int count, const Body& body) {
+        bool flags[MOST_TURNS];
+        __builtin_memset(flags, 0, count);
         work = [](const void* context, int turn, int thread) { (*(const Body*)context)(turn, thread); };
-        context = &body, done = 0;
+        context = &body, taken = flags, turns = count, done = 0;
         __atomic_store_n(&left, turns, __ATOMIC_RELEASE);
         while (take_turn(0)) {}
         while (__atomic_load_n(&done, __ATOMIC_ACQUIRE) < turns) GF_YIELD();

@@ -27,6 +27,7 @@ _C_TYPES: dict[str, Any] = {
     "offset": ctypes.c_longlong,
 }
 _GRAIN = 16384  # samples: less work than this does not repay sharing it
+_MOST_TURNS = 1024  # as in host/team.h
 _KEPT = 2**20  # floats of scratch memory that are kept for each thread
 
 
@@ -59,10 +60,11 @@ class CpuBackend(Backend):
         assert kernel.routine is not None
         ni, nj, nk = as_grid(shape)
         span = nk if ni * nj >= 64 else 16 * -(-nk // 1024)
+        band = -(-nj // max(min(thread_count(), nj // 16), 1))
         function = self._function(kernel.routine, constants, sites=True)
-        values = (ni, nj, nk, span, *self._values(kernel.routine, arguments))
+        values = (ni, nj, nk, span, band, *self._values(kernel.routine, arguments))
         largest = max(getattr(argument, "size", 1) for argument in arguments)  # a site may stand for a whole line
-        self._share(function, ni * nj * -(-nk // span), max(largest, ni * nj * nk), 0, values)
+        self._share(function, ni * band * -(-nj // band) * -(-nk // span), max(largest, ni * nj * nk), 0, values)
 
     def launch(self, routine: Routine, items: int, *arguments: Any, scratch: int = 0, **constants: int) -> None:
         """Run a hand-made schedule, whose first parameter is `const Items&`, with `scratch` floats for each thread."""
@@ -73,7 +75,8 @@ class CpuBackend(Backend):
     def _share(self, function: Any, items: int, samples: int, scratch: int, values: Sequence[Any]) -> None:
         """Run a launch on all threads; or on this one, if it is small or another caller has the threads."""
         threads = thread_count()
-        turns = min(8 * threads, items, samples // _GRAIN)  # several each, so that one that is held up delays little
+        # Several for each thread, so that one that is held up delays little.
+        turns = min(8 * threads, items, samples // _GRAIN, _MOST_TURNS)
         if threads > 1 and turns > 1 and (team := self._team(threads)).lock.acquire(blocking=False):
             try:
                 memory = self._scratch(scratch, threads)
@@ -101,7 +104,7 @@ class CpuBackend(Backend):
     @staticmethod
     def _values(routine: Routine, arguments: Sequence[Any]) -> list[Any]:
         return [
-            value if value is None else value.ctypes.data if parameter.pointer else value.item()
+            value.ctypes.data if parameter.pointer and value is not None else value
             for parameter, value in routine.checked(arguments, np.ndarray)
         ]
 
@@ -113,7 +116,7 @@ class CpuBackend(Backend):
                 function.restype = None
                 function.argtypes = [
                     *(ctypes.c_void_p, ctypes.c_longlong, ctypes.c_int, ctypes.c_void_p, ctypes.c_longlong),
-                    *[ctypes.c_int] * (4 if sites else 0),
+                    *[ctypes.c_int] * (5 if sites else 0),
                     *(ctypes.c_void_p if p.pointer else _C_TYPES[p.type] for p in routine.parameters),
                 ]
                 self._functions[key] = function
@@ -125,9 +128,9 @@ def host_source(routine: Routine, variant: str, *, sites: bool) -> str:
     declarations = "".join(f", {parameter.declaration}" for parameter in routine.parameters)
     names = "".join(f", {parameter.name}" for parameter in routine.parameters)
     if sites:
-        declarations = ", int ni_, int nj_, int nk_, int span_" + declarations
+        declarations = ", int ni_, int nj_, int nk_, int span_, int band_" + declarations
         body = f"[=](const gf::Site& at_) __attribute__((always_inline)) {{ {variant}(at_{names}); }}"
-        call = f"gf::for_each_site(items_, ni_, nj_, nk_, span_, {body})"
+        call = f"gf::for_each_site(items_, ni_, nj_, nk_, span_, band_, {body})"
     else:
         call = f"{variant}(items_{names})"
     return f"""#define GF_HOST

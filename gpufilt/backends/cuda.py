@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from gpufilt.backends.base import Array, Backend, BackendError, as_grid, is_device_array
-from gpufilt.backends.sources import Routine, inlined
+from gpufilt.backends.sources import TYPES, Routine, inlined
 
 if TYPE_CHECKING:
     from gpufilt.backends.kernel import Kernel
@@ -24,6 +24,7 @@ OPTIONS = ("--std=c++17",)
 THREADS = 256  # in a block of the generic launcher
 _MOST_BLOCKS = 65535  # along a grid's y and z
 _LARGE = 2**28  # bytes of an upload
+_SCALARS = {**TYPES, "bool": np.int32}
 _COMPILED = 0.2  # seconds: CuPy does not tell whether a module came from its cache, but that is quicker
 _BLOCKS_EACH = 4  # for a multiprocessor, so that some compute while others wait for memory
 REMEDY = (
@@ -134,8 +135,10 @@ class CudaBackend(Backend):
         return int(self.xp.cuda.runtime.getDeviceProperties(self.device)["multiProcessorCount"])
 
     def _values(self, routine: Routine, arguments: Sequence[Any]) -> tuple[Any, ...]:
+        """The arguments with their exact widths: CuPy would pass a Python number as 64 bits."""
         return tuple(
-            np.uint64(0) if value is None else value for _, value in routine.checked(arguments, self.xp.ndarray)
+            (np.uint64(0) if value is None else value) if parameter.pointer else _SCALARS[parameter.type](value)
+            for parameter, value in routine.checked(arguments, self.xp.ndarray)
         )
 
     def _function(self, routine: Routine, constants: dict[str, int], bounds: tuple[int, ...], sites: bool) -> Any:

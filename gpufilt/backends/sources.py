@@ -92,15 +92,18 @@ class Routine:
         return f"gf::{self.name}" + (f"<{', '.join(str(int(constants[n])) for n in names)}>" if names else "")
 
     def checked(self, arguments: Sequence[Any], array_type: type) -> Iterator[tuple[Parameter, Any]]:
-        """Each parameter with its argument: a number of its exact type, a fitting array, or None for a null pointer."""
+        """Each parameter with its argument: a Python number, a fitting array, or None for a null pointer."""
         if len(arguments) != len(self.parameters):
             raise TypeError(f"{self.name} takes {[p.name for p in self.parameters]}, not {len(arguments)} arguments")
         for parameter, value in zip(self.parameters, arguments, strict=True):
             dtype = TYPES[parameter.type]
             if not parameter.pointer:
-                if parameter.type != "float" and int(value) != value:
-                    raise TypeError(f"{self.name}: {parameter.name} must be a whole number, not {value!r}")
-                value = np.int32(value) if dtype is np.bool_ else dtype(value)
+                if dtype is np.float32:
+                    value = float(value)
+                elif int(value) == value and (dtype is np.int64 or -(2**31) <= value < 2**31):
+                    value = int(value)
+                else:
+                    raise TypeError(f"{self.name}: {parameter.name} must fit a C++ {parameter.type}, not {value!r}")
             elif value is not None:
                 array: Any = value
                 if not (isinstance(value, array_type) and array.dtype == dtype and array.flags.c_contiguous):

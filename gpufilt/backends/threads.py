@@ -38,7 +38,7 @@ class Team:
 
     def __init__(self, size: int, serve: Callable[[int, int], None]) -> None:
         self.lock = threading.Lock()
-        self._shared = (ctypes.c_longlong * 8)()
+        self._shared = (ctypes.c_int * 16)(size)
         self.address = ctypes.addressof(self._shared)
         self._calls = [threading.Event() for _ in range(size - 1)]
         for number, call in enumerate(self._calls, 1):

@@ -100,6 +100,8 @@ def _on_cpu(backend: CpuBackend, shape: tuple[int, ...], *arguments: Any, **cons
     threads = thread_count()
     # Each cut costs 4 rows or planes of fluxes twice, so there are only as many as the cache and the threads need.
     blocks = -(-nj // max(_CACHED // nk, 16)) if ni > 1 else min(threads, nj)
+    # Cut across rows before planes, as the Gaussians do, so that a thread finds its rows in its own cache.
+    blocks = max(blocks, min(blocks + -blocks % threads, nj // 32))
     block = -(-nj // blocks)
     blocks = -(-nj // block)
     slabs = 1 if blocks >= 4 * threads else min(threads // math.gcd(threads, blocks), -(-ni // 8))
