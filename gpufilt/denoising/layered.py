@@ -18,12 +18,11 @@ from numpy.typing import NDArray
 
 from gpufilt.backends import Array, Backend, kernel, separable
 from gpufilt.structure.noise import band_mean
-from gpufilt.structure.smoothing import gaussian
+from gpufilt.structure.smoothing import axis_scales, gaussian
 from gpufilt.structure.steering import (
     link_differences,
     link_slopes,
     refine_slopes,
-    scales,
     smooth_along_layers,
     window_mean,
 )
@@ -53,7 +52,7 @@ def find_structure(backend: Backend, u: Array, links: Array, noise: Array, snr: 
     """The structure of `u`. `noise` is the local variance times `matched_variance`; `links` are the live ones."""
     u = _along_time(backend, u, _gain(snr, _MATCHED))
     slopes, openness = link_slopes(backend, u, links, rough=True), links
-    window = scales(u.ndim, *_BREAK_WINDOW[u.ndim])
+    window = axis_scales(u.ndim, *_BREAK_WINDOW[u.ndim])
     for steps, tolerance in _ROUNDS[u.ndim]:
         smooth = smooth_along_layers(backend, u, slopes, openness, steps)
         refine_slopes(backend, smooth, slopes, openness)

@@ -25,7 +25,7 @@ from gpufilt.engine import (
     scales,
 )
 from gpufilt.structure.eigen import leading_pair, solve_with_numpy
-from gpufilt.structure.smoothing import gaussian
+from gpufilt.structure.smoothing import axis_scales, gaussian
 from gpufilt.structure.tensor import RHO_HELP
 
 
@@ -83,7 +83,7 @@ class Eced(TensorDiffusion):
 def _change(flow: Flow, field: Array) -> Array:
     """How much the data changes along the layers, averaged over a wavelet's length but hardly across traces."""
     flow.backend.run(_change_along_layers, flow.u.shape, flow.u, field, flow.spare)
-    return gaussian(flow.backend, flow.spare, (0.6,) * (flow.u.ndim - 1) + (3.0,), out=flow.work[-1])
+    return gaussian(flow.backend, flow.spare, axis_scales(flow.u.ndim, 0.6, 3.0), out=flow.work[-1])
 
 
 def _as_factor(flow: Flow, change: Array, threshold: float) -> Array:

@@ -28,14 +28,14 @@ from gpufilt.engine import (
 )
 from gpufilt.engine.method import AMPLITUDES, LIVE
 from gpufilt.faults.method import FaultMethod
-from gpufilt.faults.mismatch import Ridges, ridges, scales
+from gpufilt.faults.mismatch import Ridges, ridges
 from gpufilt.faults.planes import crest, with_angles
 from gpufilt.faults.result import Faults
 from gpufilt.faults.scan import Planes, scan
 from gpufilt.faults.sharpen import fade_along_layers
 from gpufilt.structure.offset import less_offset
 from gpufilt.structure.slopes import SLOPES, STEEPEST, sample_blocks, settle_window, tensor_slopes
-from gpufilt.structure.smoothing import gaussian
+from gpufilt.structure.smoothing import axis_scales, gaussian
 
 # By the number of axes. A section has no strike to average along, so its planes are taller.
 PLANES = {2: Planes(24, 24, 0.96, 25), 3: Planes(15, 10, 0.8, 15, width=4.5, strikes=12)}
@@ -66,7 +66,7 @@ class DetectFaults(FaultMethod):
 
     def needs(self, numbers: Numbers, ndim: int) -> Needs:
         denoise, planes = Denoise().needs(numbers["denoise"], ndim), PLANES[ndim].stretched(numbers["stretch"])
-        reach = scales(ndim, planes.lean * planes.length + 8, (2 if ndim == 3 else 3) * planes.length)
+        reach = axis_scales(ndim, planes.lean * planes.length + 8, (2 if ndim == 3 else 3) * planes.length)
         halo = tuple(math.ceil(max(a, b + 8)) for a, b in zip(denoise.halo, reach, strict=True))
         return dataclasses.replace(denoise, halo=halo, memory=max(denoise.memory, 35))
 
@@ -82,7 +82,7 @@ class DetectFaults(FaultMethod):
         if SLOPES.name in block.arrays:
             slopes = backend.xp.clip(block.arrays[SLOPES.name], -STEEPEST * stretch, STEEPEST * stretch)
         else:
-            radius = [round(r) for r in scales(rank, SLOPE_RADIUS[0], SLOPE_RADIUS[1] * stretch)]
+            radius = [round(r) for r in axis_scales(rank, SLOPE_RADIUS[0], SLOPE_RADIUS[1] * stretch)]
             slopes = tensor_slopes(dataclasses.replace(block.step(0.5, 0.55, u), live=live), radius, stretch)
         evidence = ridges(backend, u, noise, live, slopes, stretch)
         del u, noise
@@ -114,7 +114,7 @@ def _scored(backend: Backend, evidence: Ridges, stretch: float) -> tuple[Array, 
     rank = evidence.height.ndim
     planes = PLANES[rank].stretched(stretch)
     score, normal = scan(backend, evidence.height, evidence.measured, planes)
-    smooth = scales(rank, 0.6, stretch)
+    smooth = axis_scales(rank, 0.6, stretch)
     score = gaussian(backend, score, smooth)
     if rank == 2:
         # Chance alignments are common on a section, but their crests are short: scan the crests again.
@@ -122,7 +122,7 @@ def _scored(backend: Backend, evidence: Ridges, stretch: float) -> tuple[Array, 
         support, normal = scan(backend, crests, evidence.measured, planes)
         score = backend.xp.minimum(score, np.float32(SUPPORT) * gaussian(backend, support, smooth))
     # Where all layers are broken, ridges are high by chance.
-    score /= 1 + np.float32(CHANCE[rank]) * gaussian(backend, evidence.background, scales(rank, 4, planes.length))
+    score /= 1 + np.float32(CHANCE[rank]) * gaussian(backend, evidence.background, axis_scales(rank, 4, planes.length))
     return score, normal
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpufilt.backends import Array, Backend, kernel, separable
-from gpufilt.structure.smoothing import divide, gaussian, gaussian_weights
+from gpufilt.structure.smoothing import axis_scales, divide, gaussian, gaussian_weights
 
 WINDOW = 1.3  # samples along time: a longer one would smear a dipping fault sideways
 SURROUNDINGS = (3.0, 8.0)  # traces, samples
@@ -31,11 +31,6 @@ class Ridges(NamedTuple):
     measured: Array  # from 0, at edges and missing samples, to 1
 
 
-def scales(ndim: int, traces: float, samples: float) -> tuple[float, ...]:
-    """One scale for each axis."""
-    return (traces,) * (ndim - 1) + (samples,)
-
-
 def ridges(backend: Backend, u: Array, noise: Array, live: Array, slopes: Array, stretch: float) -> Ridges:
     """The ridges of the mismatch of denoised data `u`, from which `noise` was removed.
 
@@ -48,7 +43,7 @@ def ridges(backend: Backend, u: Array, noise: Array, live: Array, slopes: Array,
         mismatch, measured = _mismatch(backend, u, noise, alive, slopes, stretch, gap)
         ridge, background = (_lateral_mean(backend, mismatch, measured, w * (1 + gap) / 2) for w in (NARROW, WIDE))
         # Beside an edge or a hole, more noise is left and slopes are less sure.
-        support = gaussian(backend, measured, scales(u.ndim, EDGE, EDGE * stretch)) ** 3
+        support = gaussian(backend, measured, axis_scales(u.ndim, EDGE, EDGE * stretch)) ** 3
         height += np.float32(share) * measured * support * (ridge - background)
     height /= 1 + (slopes * slopes).sum(axis=0) / np.float32((STEEP * stretch) ** 2)
     if u.ndim == 2:  # the ends of a line have no other axis to bear them out
@@ -73,10 +68,10 @@ def _mismatch(
     rank = u.ndim
     mismatch, energy, measured = (backend.empty(u.shape) for _ in range(3))
     backend.run(_layer_mismatch, u.shape, u, alive, slopes, gap, mismatch, energy, measured)
-    mismatch = gaussian(backend, mismatch, scales(rank, 0, WINDOW * stretch))
-    energy = gaussian(backend, energy, scales(rank, 0, WINDOW * stretch))
+    mismatch = gaussian(backend, mismatch, axis_scales(rank, 0, WINDOW * stretch))
+    energy = gaussian(backend, energy, axis_scales(rank, 0, WINDOW * stretch))
     floor = np.float32(QUIET) * energy + np.float32(2 * (rank - 1) * NOISE) * measured * noise * noise
-    energy += gaussian(backend, floor, scales(rank, SURROUNDINGS[0], SURROUNDINGS[1] * stretch))
+    energy += gaussian(backend, floor, axis_scales(rank, SURROUNDINGS[0], SURROUNDINGS[1] * stretch))
     mismatch /= energy + np.float32(1e-30)
     return (backend.xp.sqrt(mismatch + np.float32((SLIGHT * gap) ** 2)) - np.float32(SLIGHT * gap)) * measured, measured
 

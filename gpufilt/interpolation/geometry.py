@@ -5,7 +5,6 @@ Everything here depends on the mask alone and runs on the host. Traces are numbe
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,11 +19,6 @@ FAR = 1 << 15  # the offset of a neighbour that does not exist
 def as_lines(values: NDArray[Any], axis: int) -> NDArray[Any]:
     """A value for each trace, arranged as (line, position along `axis`)."""
     return np.moveaxis(values, axis, -1).reshape(-1, values.shape[axis])
-
-
-def trace_numbers(shape: Sequence[int], axis: int) -> Indices:
-    """The number of each trace, arranged as (line, position along `axis`)."""
-    return as_lines(np.arange(int(np.prod(shape))).reshape(shape), axis)
 
 
 def row_numbers(known: Mask) -> Indices:

@@ -12,7 +12,7 @@ from gpufilt.backends import Array, kernel, separable
 from gpufilt.engine import Block
 from gpufilt.prediction.shaping import shaped_ratio
 from gpufilt.structure.coarse import CoarseGrid
-from gpufilt.structure.smoothing import gaussian
+from gpufilt.structure.smoothing import axis_scales, gaussian
 
 _ROUNDS = 5
 _TOLERANCE = 1e-3  # each round mends what the last one left
@@ -25,7 +25,7 @@ class _Destructor:
 
     def __init__(self, block: Block, stretch: float) -> None:
         self.backend, u = block.backend, block.data
-        self.data = gaussian(self.backend, u, (0.0,) * (u.ndim - 1) + (stretch,))
+        self.data = gaussian(self.backend, u, axis_scales(u.ndim, 0.0, stretch))
         self.margin = min(2 + round(2 * stretch), (u.shape[-1] - 1) // 2)
         self.missing = None
         if block.live is not None:

@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpufilt.backends import Array, Backend, kernel
-from gpufilt.structure.smoothing import gaussian
-from gpufilt.structure.steering import link_slopes, live_links, neighbours, scales, window_mean
+from gpufilt.structure.smoothing import axis_scales, gaussian
+from gpufilt.structure.steering import link_slopes, live_links, neighbours, window_mean
 
 SEGMENT = 32  # samples in a window of the spectra, which so have 17 frequencies
 SILENCE = 1e-24  # the variance where nothing can be measured
@@ -58,8 +58,8 @@ def local_noise(backend: Backend, u: Array, live: Array = None, *, spiky: bool =
     slopes = link_slopes(backend, u, live_links(backend, live))
     misfit, first, second, leeway, burst = (backend.empty(u.shape) for _ in range(5))
     backend.run(_layer_misfit, u.shape, u, slopes, live, misfit, first, second, 1, axes)
-    gaussian(backend, first, scales(u.ndim, 0, 2), out=leeway)
-    gaussian(backend, second, scales(u.ndim, 0, 6), out=burst)
+    gaussian(backend, first, axis_scales(u.ndim, 0, 2), out=leeway)
+    gaussian(backend, second, axis_scales(u.ndim, 0, 6), out=burst)
     backend.run(_log_power, u.shape, misfit, first, second)
     logarithm = window_mean(backend, first, _LEVEL_WINDOW[u.ndim], out=misfit)
     counted = window_mean(backend, second, _LEVEL_WINDOW[u.ndim], out=first)

@@ -1,7 +1,7 @@
 """Slopes from the structure tensor, in a window that adapts to the noise: the default of every filter that steers.
 
-A Method that takes `SLOPES` among its inputs keeps `settle_slopes(samples)` in its numbers, adds `slopes_halo` to its
-halo, and calls `slopes_of`.
+A Method that takes `SLOPES` among its inputs keeps the result of `settle_window` in its numbers, or None if
+slopes were given. It adds `slopes_halo` to its halo, and calls `slopes_of`.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from gpufilt.backends import Array, kernel
 from gpufilt.engine import Block, Input, Numbers, Samples
 from gpufilt.structure.coarse import CoarseGrid
 from gpufilt.structure.eigen import solve_with_numpy
-from gpufilt.structure.smoothing import fill_missing, gaussian
+from gpufilt.structure.smoothing import axis_scales, fill_missing, gaussian
 
 SLOPES = Input("slopes", "dt/dx in samples per trace, one volume for each lateral axis", layout="lateral", unit=None)
 STEEPEST = 5.0  # samples per trace
@@ -26,11 +26,6 @@ _FREQUENCY = 0.085  # cycles per sample: windows are longer in time for data who
 _LEAST, _MOST, _PER_NOISE = 3.75, 10, 15  # the lateral radius, fitted on synthetic models from -5 dB to no noise
 _PROBED = 0.05  # the noise is measured in the window that suits this much of it
 _TALL = 3  # about the radius in time over the lateral one: slopes change more slowly with time than across folds
-
-
-def settle_slopes(samples: Samples) -> Numbers | None:
-    """The numbers for `slopes_of`; None if the caller gave slopes."""
-    return None if samples.has(SLOPES.name) else settle_window(samples, sample_blocks(samples))
 
 
 def slopes_of(block: Block, numbers: Numbers | None) -> Array:
@@ -136,7 +131,7 @@ def weighted_gradient(block: Block, stretch: float) -> Array:
 
 
 def _gradient_scales(ndim: int, stretch: float) -> tuple[float, ...]:
-    return (1.0,) * (ndim - 1) + (stretch,)
+    return axis_scales(ndim, 1.0, stretch)
 
 
 @kernel("slopes.cuh")

@@ -27,6 +27,11 @@ def gaussian_weights(sigma: float, derivative: bool = False) -> NDArray[np.float
     return x * weights / np.sum(x * x * weights) if derivative else weights / weights.sum()
 
 
+def axis_scales(ndim: int, lateral: float, time: float) -> tuple[float, ...]:
+    """One scale for each axis: the same across all traces, and another along time."""
+    return (lateral,) * (ndim - 1) + (time,)
+
+
 def gaussian(
     backend: Backend, u: Array, sigma: Scales, *, derivative: int | None = None, times: Array = None, out: Array = None
 ) -> Array:
@@ -76,7 +81,7 @@ def fill_missing(backend: Backend, u: Array, live: Array) -> tuple[Array, Array]
     weight = backend.asarray(live)
     filled, covered = u.copy(), live.copy()
     for reach in (_NEAR, _FAR):
-        sigma = (reach,) * (u.ndim - 1) + (0.0,)
+        sigma = axis_scales(u.ndim, reach, 0.0)
         backend.run(
             _fill_from_mean, u.shape, filled, covered, gaussian(backend, u, sigma), gaussian(backend, weight, sigma)
         )

@@ -14,7 +14,7 @@ from __future__ import annotations
 import numpy as np
 
 from gpufilt.backends import Array, Backend, kernel, separable
-from gpufilt.structure.smoothing import gaussian
+from gpufilt.structure.smoothing import axis_scales, gaussian
 
 STEEPEST = 8.0  # samples per trace
 SLOPE_WINDOW = (1.75, 15.0)  # traces, samples: slopes change more slowly down a trace than across a fold
@@ -22,17 +22,12 @@ _APPROACH = ((0.5, 3.0), (0.5, 1.5), (0.6, 0.7))  # the smoothing before each st
 STEP = 0.4  # over the number of lateral axes; 0.5 is the limit of stability
 
 
-def scales(ndim: int, lateral: float, time: float) -> tuple[float, ...]:
-    """One scale for each axis."""
-    return (lateral,) * (ndim - 1) + (time,)
-
-
 def window_mean(backend: Backend, u: Array, sigma: tuple[float, float], out: Array) -> Array:
     """The mean of `u` in a Hann window with the standard deviations `sigma`, in traces and samples.
 
     For wide windows it serves as well as a Gaussian, with two thirds of the reach and of the work.
     """
-    windows = [np.hanning(2 * round(2.77 * s) + 1)[1:-1] for s in scales(u.ndim, *sigma)]
+    windows = [np.hanning(2 * round(2.77 * s) + 1)[1:-1] for s in axis_scales(u.ndim, *sigma)]
     return separable(backend, u, [window / window.sum() for window in windows], out=out)
 
 
@@ -54,7 +49,7 @@ def link_slopes(backend: Backend, u: Array, openness: Array = None, *, rough: bo
     """
     slopes = backend.zeros((u.ndim - 1, *u.shape))
     for sigma in _APPROACH[:-1] if rough else _APPROACH:
-        refine_slopes(backend, gaussian(backend, u, scales(u.ndim, *sigma)), slopes, openness)
+        refine_slopes(backend, gaussian(backend, u, axis_scales(u.ndim, *sigma)), slopes, openness)
     return slopes
 
 
