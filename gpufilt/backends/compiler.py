@@ -20,6 +20,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gpufilt.backends.base import BackendError
+from gpufilt.disk import commit
 
 FLAGS = (
     "-std=c++17",
@@ -77,7 +78,7 @@ class Compiler:
             _announce(target.parent)
             with built.open("ab") as file:
                 file.write(hashlib.sha256(built.read_bytes()).digest() if _SEALED else b"")
-            built.replace(target)  # atomic, so another process sees all of it or nothing
+            commit(built, target)
 
 
 _SEALED = sys.platform != "darwin"  # macOS signs and checks libraries itself, and allows no bytes after them

@@ -7,14 +7,14 @@ is ignored, and its tile is computed again.
 from __future__ import annotations
 
 import json
-import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gpufilt.disk import sync, write_text
 from gpufilt.engine import Box
 from gpufilt.engine.tiles import Tile
 from gpufilt.io.provenance import parse
@@ -46,13 +46,14 @@ class Journal:
 
     def start(self) -> None:
         """Replace the file with this header and these boxes."""
-        draft = self.folder / f"{_NAME}.new"
-        _write(draft, "w", [json.dumps({**self.header, "format": FORMAT}), *map(_line, self.boxes)])
-        os.replace(draft, self.folder / _NAME)
+        lines = [json.dumps({**self.header, "format": FORMAT}), *map(_line, self.boxes)]
+        write_text(self.folder / _NAME, "\n".join(lines), overwrite=True)
 
     def add(self, boxes: Sequence[Box]) -> None:
         """Note boxes whose samples are on the disk."""
-        _write(self.folder / _NAME, "a", map(_line, boxes))
+        with open(self.folder / _NAME, "a", encoding="ascii") as file:
+            file.writelines(f"\n{_line(box)}" for box in boxes)
+        sync(self.folder / _NAME)
         self.boxes += boxes
 
     def remaining(self, tiles: Sequence[Tile]) -> list[Tile]:
@@ -73,10 +74,3 @@ class Journal:
 
 def _line(box: Box) -> str:
     return json.dumps([[part.start, part.stop] for part in box])
-
-
-def _write(path: Path, mode: str, lines: Iterable[str]) -> None:
-    with open(path, mode, encoding="ascii") as file:
-        file.writelines(f"\n{line}" if mode == "a" or k else line for k, line in enumerate(lines))
-        file.flush()
-        os.fsync(file.fileno())

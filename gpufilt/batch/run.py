@@ -19,13 +19,12 @@ from gpufilt.batch.journal import Journal
 from gpufilt.batch.local import Executor
 from gpufilt.batch.pictures import Slices
 from gpufilt.batch.task import Target, Task, same
+from gpufilt.disk import UNFINISHED, check_output, real, write_text
 from gpufilt.engine import Box, Estimate, tiles
 from gpufilt.engine.pipeline import Report, Results
 from gpufilt.engine.tiles import Tile
 from gpufilt.io import Writer, make_record
-from gpufilt.io.formats import UNFINISHED
 from gpufilt.io.provenance import SIDECAR
-from gpufilt.io.text import check_output, write_text
 
 _SLAB = 1 << 20  # samples that are written at once, which keeps the copies that writing makes small
 
@@ -46,7 +45,7 @@ class Run:
         self._outdated = found is not None and not same(found.header.get("identity"), self._identity)
         self._earlier = None if self._outdated else found
         self._targets = [target for target in task.targets if not self._published(target)]
-        self._small = [_real(path) for path in (task.qc, task.save_estimate) if path]
+        self._small = [real(path) for path in (task.qc, task.save_estimate) if path]
         self._check()
 
     def execute(self, executor: Executor, sides: Sequence[int] | None = None, report: Report = lambda _: None) -> None:
@@ -65,7 +64,7 @@ class Run:
 
     def _check(self) -> None:
         paths = collections.Counter(self._small)
-        paths.update(Path(f"{_real(t.path)}{ending}") for t in self.task.targets for ending in ("", "@", SIDECAR))
+        paths.update(Path(f"{real(t.path)}{ending}") for t in self.task.targets for ending in ("", "@", SIDECAR))
         if (twice := paths.most_common(1)[0])[1] > 1:
             raise ValueError(f"two outputs have the same name, {twice[0]}")
         writers = self._writers(None)
@@ -130,7 +129,7 @@ class Run:
             "identity": self._identity,
             "estimate": estimate and vars(estimate),
             "edges": edges,
-            "targets": [str(_real(target.path)) for target in self._targets],
+            "targets": [str(real(target.path)) for target in self._targets],
             "small": list(map(str, self._small)),
         }
         writers, journal = self._writers(estimate), Journal(self._folder, header)
@@ -152,7 +151,7 @@ class Run:
                 outputs.checkpoint()
                 report(1)
                 if self.task.save_estimate and estimate:
-                    estimate.save(_real(self.task.save_estimate))
+                    estimate.save(real(self.task.save_estimate))
                 if self.task.qc:
                     picture = outputs.slices.picture(executor.own_backend(), executor.memory)
                     write_text(self.task.qc, picture, overwrite=True)
@@ -228,12 +227,8 @@ class _Outputs:
         self._due = start + 5 * (time.monotonic() - start)
 
 
-def _real(path: Path) -> Path:
-    return Path(os.path.realpath(Path(path).expanduser()))
-
-
 def _folder(target: Target) -> Path:
-    return Path(f"{_real(target.path)}{UNFINISHED}")
+    return Path(f"{real(target.path)}{UNFINISHED}")
 
 
 def _check_space(writers: list[Writer]) -> None:

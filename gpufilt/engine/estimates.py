@@ -5,11 +5,11 @@ from __future__ import annotations
 import json
 import math
 import os
-import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, TypeAlias
+
+from gpufilt.disk import expanded, write_text
 
 Numbers: TypeAlias = dict[str, Any]  # numbers, strings, None, and lists and dicts of them
 
@@ -52,20 +52,12 @@ class Estimate:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a small JSON file. One that exists is replaced, and stays whole if that fails."""
-        path = Path(path)
-        if not path.parent.is_dir():
-            raise FileNotFoundError(f"cannot save the estimate: the folder {path.parent} does not exist")
-        draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
-        try:
-            draft.write_text(self.to_json(), encoding="utf-8")
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        write_text(path, self.to_json(), overwrite=True)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Estimate:
         """Read a file that `save` wrote, in this or an earlier release."""
-        with Path(path).open("rb") as file:
+        with expanded(path).open("rb") as file:
             content = file.read(2**24)
         try:
             stored = json.loads(content)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import errno
 import math
-import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from gpufilt.disk import UNFINISHED, PathLike, expanded, real
 
 from . import npy, raw, rsf, segy, su, zarr_store
 from .axes import Axis
@@ -18,9 +19,6 @@ from .provenance import Provenance, checked, read_sidecar
 from .records import InputFile
 from .volume import Volume
 
-PathLike = str | os.PathLike[str]
-
-UNFINISHED = ".unfinished"
 OPENERS = {
     "segy": segy.open_volume,
     "su": su.open_volume,
@@ -100,7 +98,7 @@ def read(
     >>> volume = gf.read("survey.sgy")  # doctest: +SKIP
     >>> gf.write("clean.sgy", gf.denoise(volume.data), like=volume)  # doctest: +SKIP
     """
-    path = Path(path).expanduser()
+    path = expanded(path)
     options = ReadOptions(inline_byte, crossline_byte, gather_byte, geometry, shape, dtype, variable, salvage)
     null = check_null(null)
     if not path.exists():
@@ -120,7 +118,7 @@ def read_provenance(path: PathLike) -> Provenance | None:
     None also means that the file is missing, or has been replaced since. No traces are scanned.
     To see whether an output is up to date, compare with ``make_record(parameters)``.
     """
-    path = Path(path).expanduser().resolve()
+    path = real(path)
     if path.is_dir():
         return checked(zarr_store.recorded(path))
     if not path.is_file():

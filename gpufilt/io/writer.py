@@ -7,7 +7,6 @@ import json
 import math
 import os
 import shutil
-import sys
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -17,6 +16,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from gpufilt.disk import commit, expanded, lock, real, sync, unlock, write_text
 
 from .axes import Box, bounded, check_dtype, extent
 from .formats import OUTPUTS, SUFFIXES, UNFINISHED, PathLike, check_format, check_null, with_unit
@@ -84,9 +85,9 @@ class Writer:
         format: str | None = None,
         inputs: Iterable[Volume] = (),
     ) -> None:
-        given = Path(path).expanduser()
+        given = expanded(path)
         self.format = check_format(format or _format_of(given, like))
-        self.path = Path(os.path.realpath(given))
+        self.path = real(given)
         self.folder = self._beside(UNFINISHED)
         self.shape, self.overwrite, self.resume, self.resumed = like.shape, overwrite, resume, False
         self.null = like.null if null is None else check_null(null)
@@ -131,9 +132,7 @@ class Writer:
             if not self.resumed:
                 self._output.create(self._payload)
                 self.flush()
-                state.write_text(self._state)
-                _sync(state)
-                _sync(self.folder)
+                write_text(state, self._state)
         except BaseException:
             self.close() if self.resumed else self.discard()
             raise
@@ -166,7 +165,7 @@ class Writer:
     def flush(self) -> None:
         """Return when all that was written is on the disk, where it survives a power cut."""
         for path in (*self._payload.rglob("*"), self._payload):
-            _sync(path)
+            sync(path)
 
     def publish(self) -> None:
         """Finish the output and give it its name."""
@@ -178,12 +177,10 @@ class Writer:
         moves = [(self._payload, self.path)]
         if self.format == "sep":  # the samples go beside the header, which comes last
             moves = [(self._payload, self._beside("@")), (self._payload.with_suffix(".H"), self.path)]
-            _sync(moves[1][0])
         recorded = self._record is not None and not self._output.holds_provenance
         if self._record is not None and recorded:
             sidecar = self.folder / "record"
             sidecar.write_text(sidecar_text(self._record, self._payload))
-            _sync(sidecar)
             moves.insert(0, (sidecar, self._beside(SIDECAR)))
         try:
             for k, (source, target) in enumerate(moves):
@@ -192,13 +189,12 @@ class Writer:
                 if target.is_dir() or (k < len(moves) - 1 and target.exists()):
                     (self.folder / _REPLACED).mkdir(exist_ok=True)
                     os.replace(target, self.folder / _REPLACED / target.name)
-                os.replace(source, target)
+                commit(source, target)
         except BaseException:
             self._restore()
             raise
         if not recorded:
             self._beside(SIDECAR).unlink(missing_ok=True)
-        _sync(self.path.parent)
         self.discard()
 
     def close(self) -> None:
@@ -210,9 +206,12 @@ class Writer:
         if self._lock:
             self._restore()
             self._empty()
+            with suppress(OSError):  # while it is held, or it might be the next writer's
+                (self.folder / _LOCK).unlink()
             self._release()
             with suppress(OSError):
-                (self.folder / _LOCK).unlink()
+                if os.name == "nt":  # which removes no open file
+                    (self.folder / _LOCK).unlink()
                 self.folder.rmdir()
 
     def _beside(self, ending: str) -> Path:
@@ -245,28 +244,19 @@ class Writer:
             )
 
     def _acquire(self) -> None:
-        if os.path.lexists(self.folder) and (
-            self.folder.is_symlink()
-            or not self.folder.is_dir()
-            or (any(self.folder.iterdir()) and not (self.folder / _LOCK).exists())
-        ):
+        foreign = self.folder.is_symlink() or self.folder.is_file()
+        with suppress(FileNotFoundError):
+            names = [] if foreign else os.listdir(self.folder)
+            foreign = foreign or (bool(names) and _LOCK not in names)
+        if foreign:
             raise FileExistsError(f"{self.folder} is in the way, and gpufilt did not make it")
-        self.folder.mkdir(exist_ok=True)
-        lock = FileIO(self.folder / _LOCK, "a")
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except OSError as error:  # other errors: this file system has no locks
-                if error.errno in (errno.EACCES, errno.EAGAIN):
-                    lock.close()
-                    raise OSError(f"another process is writing {self.path}") from None
-        self._lock = lock
+        self._lock = lock(self.folder / _LOCK)
+        if not self._lock:
+            raise OSError(f"another process is writing {self.path}, or another thread of this one")
 
     def _release(self) -> None:
         if self._lock:
-            self._lock.close()
+            unlock(self._lock)
             self._lock = None
 
     def _restore(self) -> None:
@@ -404,16 +394,3 @@ def _format_of(path: Path, like: Volume) -> str:
     raise ValueError(
         f"cannot tell a format from the name {path}; end it with .sgy, .segy, .su, .rsf, .H, .npy, .zarr or .raw"
     )
-
-
-def _sync(path: Path) -> None:
-    folder = path.is_dir()
-    try:
-        descriptor = os.open(path, os.O_RDONLY if folder else os.O_RDWR)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
-    except OSError:
-        if not folder:  # not every system can sync a folder
-            raise

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import io
+import os
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
+from gpufilt.disk import whole_file
 from gpufilt.plot.sections import Image, Section
 
 PARTS = ("Before", "After", "Removed")
@@ -22,6 +25,21 @@ MISSING_COLOUR = "#f3e3b5"
 
 class Picture(Figure):
     """A figure that pyplot does not know of, and that a notebook shows whatever the backend."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        """As Matplotlib's, but a file appears only when it is whole, and an earlier one stays until then."""
+        for text in self.findobj(Text):  # no font draws the bytes of a file name that is not UTF-8
+            text.set_text(text.get_text().encode(errors="surrogateescape").decode(errors="replace"))
+        if not isinstance(fname, str | os.PathLike) or (os.path.exists(fname) and not os.path.isfile(fname)):
+            super().savefig(fname, **options)  # a stream, a pipe or a device
+            return
+        name = os.fspath(fname)
+        if not options.get("format"):
+            ending = os.path.splitext(name)[1][1:]
+            options["format"] = ending or rcParams["savefig.format"]
+            name = name if ending else f"{name.rstrip('.')}.{options['format']}"
+        with whole_file(name, overwrite=True) as file:
+            super().savefig(file, **options)
 
     def png(self) -> bytes:
         stream = io.BytesIO()
