@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from gpufilt.engine.tiles import extent, size, within
 from gpufilt.io import Volume
 from gpufilt.io.outputs import DenseOutput
 from gpufilt.plot import Section, qc_sections
+from gpufilt.plot.sections import deepest
 from gpufilt.prediction import local_similarity
 
 _WINDOW = 800  # traces, and samples twice over: more than a panel has pixels
@@ -79,7 +81,9 @@ class Slices:
         if not keeps_kind(task.method):
             return _beside(rows, [target.label for target in self.targets], title)
         sections = [row[0] for row in rows]
-        for section in sections:
+        for section, *others in rows:
+            named = {target.label: other.after for target, other in zip(self.targets[1:], others, strict=True)}
+            section.confidence = named.get("confidence")
             removed = section.before - section.after
             if section.live.any() and not task.method.outputs()[0].keeps_live:
                 section.leakage = np.clip(local_similarity(section.after, removed, backend=backend), 0, 1)
@@ -110,13 +114,22 @@ def _label(volume: Volume, axis: int) -> str:
 def _cuts(task: Task) -> dict[int | None, Box]:
     """The slices by the axis that they cut."""
     like = task.like
+    filled = None if like.outline is None else like.present & ~like.live
+    cut = partial(_through, like, deepest(filled)) if filled is not None and filled.any() else partial(_with_data, task)
     if like.ndim == 2:
-        return {None: _with_data(task, None)}
+        return {None: cut(None)}
     axes = [0] if like.prestack else [axis for axis in (0, 1) if like.shape[1 - axis] > 1] or [0]
-    cuts: dict[int | None, Box] = {axis: _with_data(task, axis) for axis in axes}
+    cuts: dict[int | None, Box] = {axis: cut(axis) for axis in axes}
     if len(cuts) == 2 and math.prod(like.shape) <= _TIME_SLICE:
         cuts[2] = (cuts[1][0], cuts[0][1], _window(like.shape[2], 0.5, 1))
     return cuts
+
+
+def _through(like: Volume, trace: tuple[int, ...], axis: int | None) -> Box:
+    """A window on the slice across `axis` that holds `trace`."""
+    *lateral, samples = like.shape
+    sides = (_window(n, (trace[k] + 0.5) / n, 1 if k == axis else _WINDOW) for k, n in enumerate(lateral))
+    return (*sides, _window(samples, 0.5, 2 * _WINDOW))
 
 
 def _with_data(task: Task, axis: int | None) -> Box:

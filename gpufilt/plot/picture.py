@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpufilt.plot.filling import draw_filling, shows_filling
 from gpufilt.plot.numbers import measure, spectra
-from gpufilt.plot.sections import SECONDS, Pair, Section, amplitude_limit
+from gpufilt.plot.sections import SECONDS, Pair, Section, amplitude_limit, deepest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +33,8 @@ def qc(
     """Draw a filter's input, its output and what it removed, on one amplitude scale, with spectra and numbers.
 
     Layers or faults in the removed part are lost signal. Only the slices drawn are read, so the arrays may be larger
-    than memory (memory maps, Dask, Zarr) or on the GPU.
+    than memory (memory maps, Dask, Zarr) or on the GPU. Where traces were filled, the slices run through the
+    widest gap, and the filled traces are marked and compared with the recorded ones.
 
     Parameters
     ----------
@@ -56,7 +58,7 @@ def qc(
     if given is not None and tuple(np.shape(given)) != pair.shape:
         raise ValueError(f"leakage must have the data's shape {pair.shape}, not {np.shape(given)}")
     sections = [pair.cut(axis, index, given) for axis, index in _places(pair, at)]
-    if leakage is None or leakage is True:
+    if (leakage is None or leakage is True) and not shows_filling(sections):
         for section in sections:
             section.leakage = _leaked_signal(section)
     return qc_sections(sections, unit=unit, title=title)
@@ -69,6 +71,8 @@ def qc_sections(sections: Sequence[Section], *, unit: str | None = None, title: 
     if not sections:
         raise ValueError("there is nothing to draw: give at least one section")
     vertical = [section for section in sections if section.vertical]
+    if shows_filling(sections):
+        return draw_filling(sections, PANEL_INCHES, _frequency_axis(vertical[0], unit), title)
     columns = 3 + any(section.leakage is not None for section in sections)
     heights = [1.0] * len(sections) + [0.65] * bool(vertical)
     figure = Picture(figsize=(PANEL_INCHES[0] * columns + 1, PANEL_INCHES[1] * sum(heights)), layout="constrained")
@@ -123,9 +127,9 @@ def _places(pair: Pair, at: Sequence[int | None] | None) -> list[tuple[int | Non
         return [(axis, index) for axis, index in enumerate(at) if index is not None]
     if pair.ndim == 2:
         return [(None, 0)]
-    in_memory = all(type(array) is np.ndarray for array in (pair.before, pair.after))
-    axes = pair.vertical_axes() + [2] * (in_memory and min(pair.shape) > 1)
-    return [(axis, pair.central(axis)) for axis in axes]
+    axes = pair.vertical_axes() + [2] * (pair.in_memory and min(pair.shape) > 1)
+    through = deepest(filled) if (filled := pair.filled()).any() else ()
+    return [(axis, through[axis] if axis < len(through) else pair.central(axis)) for axis in axes]
 
 
 def _frequency_axis(section: Section, unit: str | None) -> tuple[float, str]:

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpufilt.engine.gaps import holds_data
+
 Image = NDArray[np.float64]
 LATERAL_LABELS = {2: ("Trace",), 3: ("Inline", "Crossline")}
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
@@ -26,6 +28,7 @@ class Section:
     labels : of the two axes
     vertical : False for a time slice, which enters neither the spectra nor the numbers
     leakage : a map of leaked signal from 0 to 1, of the same shape
+    confidence : how far filled samples can be trusted, from 0 to 1, of the same shape
     """
 
     before: Any
@@ -35,6 +38,7 @@ class Section:
     labels: Sequence[str] = ("Trace", "Sample")
     vertical: bool = True
     leakage: Any = None
+    confidence: Any = None
 
     def __post_init__(self) -> None:
         self.before, self.after = _image(self.before), _image(self.after)
@@ -46,6 +50,12 @@ class Section:
         """Samples that can be compared: neither NaN, nor muted, nor in a dead trace."""
         muted = (self.before == 0) & (self.after == 0)
         return np.isfinite(self.before) & np.isfinite(self.after) & ~muted & ~self.dead(self.before)
+
+    @property
+    def filled(self) -> NDArray[np.bool_]:
+        """The samples of traces that hold data only afterwards. In a time slice, each sample stands for its trace."""
+        before, after = (image[:, None] if self.vertical else image[..., None] for image in (self.before, self.after))
+        return np.broadcast_to(holds_data(after) & ~holds_data(before), self.before.shape)
 
     def dead(self, image: Image) -> NDArray[np.bool_]:
         """The traces of `image` that hold only zeros, as a column."""
@@ -66,6 +76,7 @@ class Pair:
         self.before, self.after = (a if hasattr(a, "shape") else np.asarray(a) for a in (before, after))
         self.shape = _common_shape(self.before, self.after, ranks=(2, 3))
         self.ndim = len(self.shape)
+        self.in_memory = all(type(array) is np.ndarray for array in (self.before, self.after))
         if hasattr(before, "dims"):  # xarray
             coordinates = [before[dim].values for dim in before.dims] if coordinates is None else coordinates
             labels = labels or [str(dim) for dim in before.dims]
@@ -102,6 +113,15 @@ class Pair:
         trials = [int(share * self.shape[axis]) for share in (0.5, 0.4, 0.6, 0.25, 0.75, 0.1, 0.9)]
         return next((index for index in trials if self.cut(axis, index).live.any()), trials[0])
 
+    def filled(self) -> NDArray[np.bool_]:
+        """The traces that hold data only afterwards. Of a volume not in memory, its central lines stand for all."""
+        if self.in_memory:
+            return np.asarray(holds_data(self.after) & ~holds_data(self.before))
+        found = np.zeros(self.shape[:2], bool)
+        for axis in self.vertical_axes():
+            found |= np.expand_dims(self.cut(axis, self.central(axis)).filled[:, 0], axis)
+        return found
+
     def vertical_axes(self) -> list[int]:
         """The axes of a volume along which a cut gives a section of several traces (or else the first)."""
         return [axis for axis in (0, 1) if self.shape[1 - axis] > 1] or [0]
@@ -111,6 +131,17 @@ def amplitude_limit(sections: Sequence[Section]) -> float:
     """The end of the amplitude scale: the 99th percentile of the live input."""
     amplitudes = np.concatenate([np.abs(section.before[section.live]) for section in sections])
     return float(np.percentile(amplitudes, 99) or amplitudes.max() or 1) if amplitudes.size else 1.0
+
+
+def deepest(filled: NDArray[np.bool_]) -> tuple[int, ...]:
+    """The index of the filled trace that is farthest from any other kind; of several, the most central."""
+    from scipy import ndimage
+
+    depth = ndimage.distance_transform_cdt(filled, "taxicab")
+    places = np.flatnonzero(depth == depth.max())
+    indices = np.unravel_index(places, filled.shape)
+    best = np.argmin(sum(np.abs(index - n // 2) for index, n in zip(indices, filled.shape, strict=True)))
+    return tuple(int(index[best]) for index in indices)
 
 
 def _image(array: Any) -> Image:
