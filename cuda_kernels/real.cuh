@@ -75,6 +75,7 @@ GF_INLINE integer lane_numbers() { return 0; }
 GF_INLINE real read(const float* p, int = 1) { return *p; }
 GF_INLINE integer read(const int* p, int = 1) { return *p; }
 GF_INLINE mask read(const bool* p, int = 1) { return *p; }
+GF_INLINE real read_where(const float* p, mask wanted) { return wanted ? *p : 0.0f; }
 GF_INLINE void write(float* p, real value, int = 1) { *p = value; }
 GF_INLINE void write(int* p, integer value, int = 1) { *p = value; }
 GF_INLINE void write(bool* p, mask value, int = 1) { *p = value; }

@@ -29,6 +29,7 @@ FILTERS = {
     "faults",
     "horizons",
     "interpolation",
+    "learned",
     "prediction",
     "solver",
     "structure",

@@ -39,6 +39,20 @@ GF_INLINE mask read(const bool* p, int count = LANES) {
     else __builtin_memcpy(&b, p, count);
     return mask(__builtin_convertvector(b, ints) != 0);
 }
+// The lanes that are not wanted read as zero, and their memory is not touched.
+GF_INLINE real read_where(const float* p, mask wanted) {
+    floats r = {};
+#if defined(__AVX512F__)
+    unsigned short lanes;
+    asm("vptestmd %1, %1, %0" : "=k"(lanes) : "v"(wanted.v));
+    asm("vmovups %1, %0%{%2%}%{z%}" : "=v"(r) : "m"(*(const float(*)[LANES])p), "Yk"(lanes));
+#elif defined(__AVX2__)
+    asm("vmaskmovps %1, %2, %0" : "=x"(r) : "m"(*(const float(*)[LANES])p), "x"(wanted.v));
+#else
+    GF_EACH_LANE if (wanted.v[lane]) r[lane] = p[lane];
+#endif
+    return real(r);
+}
 GF_INLINE void write(float* p, real value, int count = LANES) {
     if (GF_LIKELY(count >= LANES)) *(loose_floats*)p = value.v;
     else write_part(p, (ints)value.v, count);
