@@ -59,7 +59,7 @@ class Soap:
 
 
 def fit(network: UNet, loss: Callable[[], Tensor], steps: int, out: Path, rate: float = 3e-3) -> None:
-    """Lower `loss`, which draws its own batch, in so many `steps`. The weights so far are saved in `out` now and then."""
+    """Lower `loss`, which draws its own batch, in so many `steps`, saving the weights in `out` as it goes."""
     torch.set_flush_denormal(True)
     optimisers = [Soap(parameter) for parameter in network.parameters()]
     recent: list[float] = []
