@@ -50,7 +50,8 @@ class _FaultCommand(FilterCommand):
     def options(self, args: argparse.Namespace, volume: Volume) -> dict[str, Any]:
         if volume.prestack:
             raise ValueError(
-                f"{args.input} holds gathers, and faults need stacked data; if it is a stack, add --geometry cube"
+                f"{args.input} holds gathers or several lines, and faults need one stack."
+                " If it is one, add --geometry line for a 2-D line, or --geometry cube"
             )
         typed = super().typed_options(args)
         spacing = _spacing(volume, typed.get("spacing"), typed.get("velocity"))

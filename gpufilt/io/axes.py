@@ -107,6 +107,12 @@ def counting_axes(shape: tuple[int, ...], gathers: bool = False) -> tuple[Axis, 
     return (*lateral, Axis("time", shape[-1], known=False))
 
 
+def inline_first(axes: tuple[Axis, ...]) -> slice:
+    """The slice that puts values for the lateral `axes` in the order (inline, crossline), or back again."""
+    swapped = len(axes) == 2 and (axes[0].name == "crossline" or axes[1].name == "inline")
+    return slice(None, None, -1 if swapped else 1)
+
+
 def check_shape(shape: tuple[int, ...], what: str) -> None:
     """Refuse a shape that is not that of a section or a cube."""
     if len(shape) not in (2, 3):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .axes import Axis
+from .axes import Axis, inline_first
 from .picks import Picks, read_picks
 from .text import write_text
 from .volume import Volume
@@ -51,7 +51,9 @@ def read_horizon(
     picked = np.isfinite(picks.z)
     if not picked.any():
         raise ValueError(f"{path} holds only null picks")
-    picks = Picks(picks.numbers[picked], picks.z[picked], picks.lines[picked], unit or picks.unit)
+    picks = Picks(
+        picks.numbers[picked, inline_first(like.axes[:-1])], picks.z[picked], picks.lines[picked], unit or picks.unit
+    )
     try:
         traces, inside = _traces(picks.numbers, like.axes[:-1])
         if not inside.any():

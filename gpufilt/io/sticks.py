@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .axes import inline_first
 from .text import write_text
 from .volume import Volume
 
@@ -67,6 +68,7 @@ def _nodes(stick: Any, like: Volume) -> Iterator[str]:
     *lateral, times = stick.T
     exact = [axis.start + axis.step * index for axis, index in zip(like.axes, lateral, strict=False)]
     nearest = [axis.start + axis.step * np.rint(index) for axis, index in zip(like.axes, lateral, strict=False)]
+    exact, nearest = exact[inline_first(like.axes[:-1])], nearest[inline_first(like.axes[:-1])]
     if like.ndim == 2:
         for numbers in (exact, nearest):
             numbers.insert(int(like.axes[0].name == "inline"), np.ones(len(stick)))

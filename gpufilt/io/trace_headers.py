@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from . import headers as h
-from .axes import Axis, bounded
+from .axes import Axis, bounded, inline_first
 from .coordinates import fit_plane, map_positions, sample_headers
 from .geometry import LARGEST_STEP
 from .headers import Field
@@ -62,6 +62,7 @@ class NewHeaders(_Plan):
             along = self.axes[-1].standard()
             fields[h.OFFSET] = along.start + along.step * places[-1]
         else:
+            lines = lines[inline_first(self.axes)]
             fields[h.INLINE], fields[h.CROSSLINE] = lines
             fields[h.CDP] = lines[0 if [a.name for a in self.axes] == ["inline"] else 1]
         if self.placement:
@@ -218,8 +219,8 @@ class CopiedHeaders(_Plan):
 
 def _line_numbers(axis: Axis, indices: np.ndarray) -> np.ndarray:
     """The axis's own numbers, multiplied if they fall between lines; failing that, a count from 1."""
-    for scale in range(1, 17) if axis.step > 0 else ():
+    for scale in range(1, 17):
         scaled = replace(axis, start=round(axis.start * scale, 6), step=round(axis.step * scale, 6))
-        if scaled.numbered and 0 < scaled.step <= LARGEST_STEP:
+        if scaled.numbered and 0 < abs(scaled.step) <= LARGEST_STEP:
             return scaled.start + scaled.step * indices
     return indices + 1

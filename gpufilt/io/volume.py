@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .axes import Axis, Box, Placement, bounded, check_shape, counting_axes, extent
+from .axes import Axis, Box, Placement, bounded, check_shape, counting_axes, extent, inline_first
 from .samples import is_null
 from .sources import ArraySource, Source
 
@@ -244,7 +244,7 @@ class Volume:
         leaves an end open. For gathers, `inlines` picks gathers and `crosslines` traces; for a
         line, either picks traces.
         """
-        lateral = [crosslines, inlines] if self.axes[0].name == "crossline" else [inlines, crosslines]
+        lateral = [inlines, crosslines][inline_first(self.axes[:-1])]
         if self.ndim == 2:
             name = self.axes[0].name
             if inlines is not None and (crosslines is not None or name == "crossline"):
@@ -348,7 +348,7 @@ class Volume:
 
     def _numbers(self, name: str) -> np.ndarray | None:
         if self.ndim == 3 and not self.gathers:
-            return self.axes[(name == "crossline") != (self.axes[0].name == "crossline")].values
+            return self.axes[:-1][inline_first(self.axes[:-1])][name == "crossline"].values
         return self.axes[0].values if self.axes[0].name == name else None
 
 

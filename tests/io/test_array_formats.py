@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from gpufilt import read_horizon, write_sticks
 from gpufilt.io import read, write
-from tests.io.builders import noise, survey
+from tests.io.builders import column, noise, survey, trace_headers
 
 CUBE = noise(3, 4, 5)
 WHOLE = np.arange(60).reshape(3, 4, 5)
@@ -196,3 +197,17 @@ def test_labelled_axes_keep_their_meaning(tmp_path):
     assert list(volume.inlines) == [10, 35, 60, 85]
     np.testing.assert_array_equal(volume.part(inlines=(35, 60)).data, CUBE[:, 1:3])
     assert list(volume.refined(2).inlines[:3]) == [10, 22.5, 35]
+
+
+def test_a_cube_stored_by_crossline_keeps_its_line_numbers(tmp_path):
+    keys = b"n1=5 d1=.004 n2=4 o2=10 d2=2 label2=Inline n3=3 o3=9 d3=-1 label3=Crossline data_format=native_float"
+    (tmp_path / "a.rsf").write_bytes(keys + END + CUBE.tobytes())
+    volume = read(tmp_path / "a.rsf")
+    write(tmp_path / "b.sgy", volume)
+    headers = trace_headers(tmp_path / "b.sgy", 5)
+    assert column(headers, 189).tolist() == [10, 12, 14, 16] * 3
+    assert column(headers, 193).tolist() == [9] * 4 + [8] * 4 + [7] * 4
+    (tmp_path / "top.txt").write_text("Inline Crossline Time (ms)\n12 7 8\n")
+    assert np.argwhere(read_horizon(tmp_path / "top.txt", like=volume) == 2).tolist() == [[2, 1]]
+    write_sticks(tmp_path / "sticks.txt", {1: [np.array([[2, 1, 2.0]])]}, like=volume)
+    assert (tmp_path / "sticks.txt").read_text().split()[1:3] == ["12", "7"]
