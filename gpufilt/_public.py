@@ -15,12 +15,24 @@ from gpufilt.backends import BackendError, BackendWarning
 from gpufilt.denoising import denoise
 from gpufilt.diffusion import ced, eced, eed, implicit_smoothing, linear_diffusion, multiscale_diffusion, perona_malik
 from gpufilt.engine import Estimate, estimate
-from gpufilt.faults import Faults, detect_faults, enhance_faults, fault_sticks, label_faults, skeletonize
+from gpufilt.faults import (
+    Faults,
+    detect_faults,
+    enhance_faults,
+    fault_sticks,
+    fault_surfaces,
+    fault_table,
+    fault_throw,
+    label_faults,
+    skeletonize,
+)
 from gpufilt.horizons import between_horizons, fault_connectivity, horizon_slice
 from gpufilt.interpolation import interpolate
 from gpufilt.io import Volume, read, write
 from gpufilt.io.horizons import read_horizon
 from gpufilt.io.sticks import write_sticks
+from gpufilt.io.surfaces import write_surfaces
+from gpufilt.io.tables import write_fault_table
 from gpufilt.prediction import (
     convert_slopes,
     local_similarity,
@@ -54,6 +66,9 @@ __all__ = [
     "estimate",
     "fault_connectivity",
     "fault_sticks",
+    "fault_surfaces",
+    "fault_table",
+    "fault_throw",
     "horizon_slice",
     "implicit_smoothing",
     "interpolate",
@@ -79,5 +94,7 @@ __all__ = [
     "triangle_smooth",
     "window_statistics",
     "write",
+    "write_fault_table",
     "write_sticks",
+    "write_surfaces",
 ]

@@ -1,4 +1,4 @@
-"""The fault commands: `faults`, `enhance-faults`, `skeletonize`, `label-faults` and `corender`."""
+"""The fault commands: `faults`, `enhance-faults`, `skeletonize` and `corender`."""
 
 from __future__ import annotations
 
@@ -8,24 +8,20 @@ import math
 from pathlib import Path
 from typing import Any, ClassVar
 
-import numpy as np
-
 from gpufilt.batch import Target, Task
 from gpufilt.cli.command import FilterCommand, beside, open_companion
 from gpufilt.cli.console import Console, printable
-from gpufilt.cli.files import open_volume, reading_options
-from gpufilt.cli.horizons import add_overwrite_and_reading, write_points
+from gpufilt.cli.files import open_volume
+from gpufilt.cli.horizons import add_overwrite_and_reading
 from gpufilt.cli.steered import SteeredCommand, file_spacing, in_depth
 from gpufilt.engine import Method, per_axis
 from gpufilt.engine.options import checked_number
 from gpufilt.faults.detect import DetectFaults
 from gpufilt.faults.enhance import EnhanceFaults
-from gpufilt.faults.labels import label_points
 from gpufilt.faults.skeleton import Skeletonize
-from gpufilt.faults.sticks import sticks_of
-from gpufilt.io import Volume, Writer, read_provenance
+from gpufilt.io import Volume, read_provenance
+from gpufilt.io.axes import inline_first
 from gpufilt.io.horizons import NULL
-from gpufilt.io.sticks import save_sticks
 from gpufilt.io.text import check_output
 
 ANGLES = ("dip", "azimuth")
@@ -59,7 +55,7 @@ class _FaultCommand(FilterCommand):
 
     def targets(self, args: argparse.Namespace, method: Method, volume: Volume) -> list[Target]:
         probability, *angles = super().targets(args, method, volume)
-        if volume.null is None and probability.path.suffix.lower() not in _HOLD_NAN:
+        if volume.null is None and null_for(probability.path):
             angles = [dataclasses.replace(angle, like=dataclasses.replace(volume, null=NULL)) for angle in angles]
         return [probability, *angles]
 
@@ -94,7 +90,7 @@ class SkeletonizeCommand(_FaultCommand):
 
     def add_flags(self, group: Any) -> None:
         super().add_flags(group)
-        _add_angle_flags(group)
+        add_angle_flags(group)
 
     def options(self, args: argparse.Namespace, volume: Volume) -> dict[str, Any]:
         options, recorded = super().options(args, volume), _record(args.input).get("options", {})
@@ -103,7 +99,12 @@ class SkeletonizeCommand(_FaultCommand):
         return options | {name: recorded[name] for name in options if name in recorded}
 
     def sources(self, args: argparse.Namespace, volume: Volume) -> dict[str, Any]:
-        return {"probability": volume, **dict(zip(ANGLES, _angles(args, volume), strict=True))}
+        return {"probability": volume, **dict(zip(ANGLES, open_angles(args, volume), strict=True))}
+
+
+def null_for(path: str | Path) -> float | None:
+    """The number that stands for a null in a file of this name, unless the file can hold NaN."""
+    return None if Path(path).suffix.lower() in _HOLD_NAN else NULL
 
 
 def _spacing(volume: Volume, typed: Any, velocity: float | None) -> tuple[float, ...] | None:
@@ -127,7 +128,8 @@ def _record(path: str) -> dict[str, Any]:
     return (read_provenance(path) or {}).get("parameters", {})
 
 
-def _add_angle_flags(group: Any) -> None:
+def add_angle_flags(group: Any) -> None:
+    """The flags that name the files of dip and azimuth."""
     for name in ANGLES:
         group.add_argument(f"--{name}", metavar="FILE", help=f"the faults' {name}; by default IN_{name}, beside IN")
 
@@ -136,7 +138,8 @@ def _angle_paths(args: argparse.Namespace) -> list[Path]:
     return [Path(getattr(args, name) or beside(Path(args.input), name)) for name in ANGLES]
 
 
-def _angles(args: argparse.Namespace, volume: Volume) -> list[Volume]:
+def open_angles(args: argparse.Namespace, volume: Volume) -> list[Volume]:
+    """The dip and the azimuth of the faults in `volume`."""
     volumes = []
     for name, path in zip(ANGLES, _angle_paths(args), strict=True):
         if not path.exists():
@@ -147,70 +150,50 @@ def _angles(args: argparse.Namespace, volume: Volume) -> list[Volume]:
 
 
 def add_commands(subparsers: Any) -> None:
-    text = "give each fault surface its own number, and export fault sticks"
-    parser = subparsers.add_parser("label-faults", help=text, description=text)
-    add = parser.add_argument
-    add("input", metavar="IN", help="thin fault probability, from `gpufilt faults` or `gpufilt skeletonize`")
-    add("output", metavar="OUT", nargs="?", help="the labels: 1 on the largest fault, 2 on the next; 0 elsewhere")
-    add("--sticks", metavar="FILE", help="save fault sticks as text, in the Charisma layout")
-    add("--every", type=int, default=5, metavar="N", help="lines from one stick to the next (default: 5)")
-    add("--name", default="fault", help="the sticks' faults are called NAME_1, NAME_2... (default: fault)")
-    add("--min-size", type=int, metavar="N", help="drop faults of fewer samples (default: 200; on a section 20)")
-    add("--threshold", type=float, default=0, metavar="X", help="leave out probabilities up to this")
-    _add_angle_flags(parser)
-    add_overwrite_and_reading(parser)
-    parser.set_defaults(run=_label)
-
     text = "draw faults over amplitude, and their azimuth, dip and probability together"
     parser = subparsers.add_parser("corender", help=text, description=text)
     add = parser.add_argument
     add("input", metavar="IN", help="fault probability")
     add("output", metavar="PICTURE", help="ending in .png, .pdf or .svg")
     add("--amplitude", metavar="FILE", help="the seismic data to draw the faults over")
-    _add_angle_flags(parser)
-    add("--inline", type=float, metavar="N", help="the inline to draw; by default three slices through the middle")
-    add("--crossline", type=float, metavar="N", help="the crossline to draw")
-    add("--time", type=float, metavar="X", help="the time or depth slice to draw, in the survey's unit")
+    add_angle_flags(parser)
+    add_slice_flags(parser)
     add("--opaque", type=float, metavar="X", help="the probability from which a fault is drawn in full")
     add_overwrite_and_reading(parser)
     parser.set_defaults(run=_corender)
 
 
-def _label(args: argparse.Namespace) -> None:
-    if not (args.output or args.sticks):
-        raise ValueError("nothing to write: give OUT for the labels, or --sticks FILE, or both")
-    volume = open_volume(args.input, args)
-    angles = _angles(args, volume)
-    inputs = [path for part in (volume, *angles) for path in part.source.paths]
-    if args.sticks:
-        sticks_path = check_output(args.sticks, overwrite=args.overwrite, inputs=inputs)
-        if args.output and Path(args.output).resolve() == sticks_path:
-            raise ValueError(f"the labels and the sticks cannot both go to {args.output}")
-    record = {name: getattr(args, name) for name in ("command", "input", "min_size", "threshold")}
-    record |= reading_options(args)
-    writer = args.output and Writer(args.output, volume, overwrite=args.overwrite, provenance=record, inputs=angles)
-    points, labels = label_points((volume, *angles), min_size=args.min_size, threshold=args.threshold)
-    if args.sticks:
-        save_sticks(args.sticks, sticks_of(points, labels, args.every), volume, args.name, args.overwrite, inputs)
-    if writer:
-        write_points(writer, points, labels.astype(np.float32))
-    count = int(labels.max(initial=0))
-    print(printable(f"wrote {', '.join(filter(None, (args.output, args.sticks)))}: {count} fault{'s' * (count != 1)}"))
+def add_slice_flags(parser: argparse.ArgumentParser) -> None:
+    """The flags that choose the slices of a picture."""
+    add = parser.add_argument
+    add("--inline", type=float, metavar="N", help="the inline to draw; by default three slices through the middle")
+    add("--crossline", type=float, metavar="N", help="the crossline to draw")
+    add("--time", type=float, metavar="X", help="the time or depth slice to draw, in the survey's unit")
+
+
+def chosen_slices(args: argparse.Namespace, volume: Volume) -> list[int | None] | None:
+    """The indices that those flags give, if any was given."""
+    wanted = (*[args.inline, args.crossline][inline_first(volume.axes[:-1])], args.time)
+    return None if wanted == (None,) * 3 else [_nearest(volume, axis, value) for axis, value in enumerate(wanted)]
+
+
+def check_picture(path: str) -> None:
+    """Refuse a name that is no picture's."""
+    if Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise ValueError(f"the picture needs a name that ends in .png, .pdf or .svg, not {path}")
 
 
 def _corender(args: argparse.Namespace) -> None:
     from gpufilt.plot import corender
 
-    if Path(args.output).suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise ValueError(f"the picture needs a name that ends in .png, .pdf or .svg, not {args.output}")
+    check_picture(args.output)
     volume = open_volume(args.input, args)
     amplitude = [open_companion(args.amplitude, args, volume)] if args.amplitude else []
     oriented = args.dip or args.azimuth or not amplitude or all(path.exists() for path in _angle_paths(args))
-    angles = _angles(args, volume) if oriented else []
+    angles = open_angles(args, volume) if oriented else []
     inputs = [path for part in (volume, *amplitude, *angles) for path in part.source.paths]
     output = check_output(args.output, overwrite=args.overwrite, inputs=inputs)
-    wanted = (args.inline, args.crossline, args.time)
-    at = None if wanted == (None,) * 3 else [_nearest(volume, axis, value) for axis, value in enumerate(wanted)]
+    at = chosen_slices(args, volume)
     faults = (volume, *angles) if angles else volume
     corender(faults, *amplitude, at=at, opaque=args.opaque, title=Path(args.input).name).savefig(output)
     print(printable(f"wrote {args.output}"))

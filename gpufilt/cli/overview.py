@@ -42,7 +42,7 @@ faults and horizons:
   faults                      from amplitudes to thin faults, dip and azimuth
   enhance-faults              join and sharpen the faults in a coherence volume
   skeletonize                 thin faults to their crests
-  label-faults                number the fault surfaces, and export sticks
+  label-faults                number, measure and export whole faults
   fault-connectivity          keep the faults that join two horizons
   horizon-slice               the values of a volume along a horizon
   corender                    draw faults over amplitude, or dip and azimuth

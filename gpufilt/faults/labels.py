@@ -2,27 +2,82 @@
 
 from __future__ import annotations
 
+import io
+import itertools
 import math
-from typing import Any
+from collections.abc import Iterator
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpufilt.faults.points import Points, components, gather
-from gpufilt.faults.result import check_range, checked_faults, unit_normals
+from gpufilt.engine.memory import format_size, host_room
+from gpufilt.faults.linking import BYTES_PER_PATCH, link
+from gpufilt.faults.patches import CELL, Patches, patches_of
+from gpufilt.faults.points import SLAB, Points, gather, on_host
+from gpufilt.faults.result import Faults, check_range, checked_faults, unit_normals
+from gpufilt.faults.spool import Spool
 
-BEND = 12.0  # degrees between the normals of samples on one fault
-PATCH = 8  # samples along each side of the cells in which planes are fitted
-GAP = 20.0  # samples between the centres of patches that may be joined
-FLAT = 0.7  # RMS distance of joined patches from their common plane, in samples
 LEAST_SIZE = {2: 20, 3: 200}
+BYTES_PER_SAMPLE = 400  # of a box, if every sample of it is on a fault; and of a fault that is being measured
+
+
+class Fault(NamedTuple):
+    """The samples of one fault."""
+
+    label: int
+    positions: NDArray[np.int64]  # (sample, axis)
+    probability: NDArray[np.float32]  # NaN if it is not known
+
+
+class Labels:
+    """Numbered faults, which can be gone through one at a time in `room` bytes."""
+
+    def __init__(self, spool: Spool, sizes: dict[int, int], room: float) -> None:
+        self.spool, self.shape, self.sizes, self.room = spool, spool.shape, sizes, room
+
+    @classmethod
+    def of(cls, labels: Any, probability: Any = None) -> Labels:
+        """From an array of labels; `Labels` pass as they are."""
+        if isinstance(labels, Labels):
+            return labels
+        labels = as_array(labels)
+        if len(labels.shape) not in (2, 3) or 0 in labels.shape:
+            raise ValueError(f"labels must be one 2-D or 3-D array, from label_faults; its shape is {labels.shape}")
+        others = [] if probability is None else [on_grid("probability", probability, labels.shape)]
+        points, (values, *scores) = gather(labels, *others)
+        if (values % 1).any():
+            raise ValueError("labels must be whole numbers: pass the result of label_faults, not a probability")
+        if values.max(initial=0) >= 2**31:
+            raise ValueError(f"labels must be less than 2**31, but hold {values.max():g}")
+        spool = Spool(io.BytesIO(), points.shape)
+        spool.append(points.offsets, values, scores[0] if scores else np.full(len(values), np.nan))
+        numbers, sizes = np.unique(values, return_counts=True)
+        return cls(spool, {int(n): int(size) for n, size in zip(numbers, sizes, strict=True)}, math.inf)
+
+    def __iter__(self) -> Iterator[Fault]:
+        numbers, ends = np.array([*self.sizes]), np.cumsum([*self.sizes.values()])
+        for _, batch in groups(ends // (self.room / BYTES_PER_SAMPLE), numbers):
+            parts = [part[(part["label"] >= batch[0]) & (part["label"] <= batch[-1])] for part in self.spool.chunks()]
+            records = np.concatenate(parts)
+            for label, own in groups(records["label"], records):
+                own = own[np.argsort(own["offset"])]
+                yield Fault(int(label), Points(self.shape, own["offset"]).positions, own["value"])
+
+    def __getitem__(self, key: tuple[Any, ...]) -> NDArray[np.int32]:
+        """A slice at one index, or everything."""
+        axis = next((axis for axis, part in enumerate(key) if not isinstance(part, slice)), None)
+        if axis is None:
+            return self.spool.dense("label", 0, slice(0, self.shape[0]))
+        index = key[axis] % self.shape[axis]
+        return self.spool.dense("label", axis, slice(index, index + 1)).squeeze(axis)
 
 
 def label_faults(faults: Any, *, min_size: int | None = None, threshold: float = 0) -> NDArray[np.int32]:
     """Give each fault surface its own number.
 
-    Samples that touch belong to one fault if their normals agree, so faults that cross are kept apart. Pieces in one
-    plane are then joined across small gaps, such as the one that a stronger fault leaves in a weaker one.
+    Pieces that continue each other are joined, also across gaps, such as the one that a stronger fault leaves in a
+    weaker one. Faults that cross, branch or run side by side are kept apart.
 
     Parameters
     ----------
@@ -38,67 +93,91 @@ def label_faults(faults: Any, *, min_size: int | None = None, threshold: float =
     labels : NumPy array of int32
         1 on the largest fault, 2 on the next, and so on; 0 elsewhere.
     """
-    points, labels = label_points(faults, min_size=min_size, threshold=threshold)
-    return points.fill(labels)
+    return find_labels(faults, io.BytesIO(), host_room(), min_size=min_size, threshold=threshold)[()]
 
 
-def label_points(faults: Any, *, min_size: int | None, threshold: float) -> tuple[Points, NDArray[np.int32]]:
-    """The samples of the faults that are kept, and their labels."""
+def find_labels(faults: Any, file: IO[bytes], room: int, *, min_size: int | None, threshold: float) -> Labels:
+    """`label_faults` in `room` bytes, with the samples in `file`. The result does not depend on the room."""
     faults = checked_faults(faults)
-    axes = [axis for axis, n in enumerate(faults.probability.shape) if n > 1]
-    min_size = LEAST_SIZE[max(2, len(axes))] if min_size is None else min_size
+    shape = tuple(faults.probability.shape)
+    axes = sorted(sorted(range(len(shape)), key=lambda axis: shape[axis] == 1)[: max(2, sum(n > 1 for n in shape))])
+    min_size = LEAST_SIZE[len(axes)] if min_size is None else min_size
     if not min_size >= 0:
         raise ValueError(f"min_size is a number of samples, 0 or more, not {min_size!r}")
     if not 0 <= threshold <= 1:
         raise ValueError(f"threshold must lie between 0 and 1, not {threshold!r}")
-    points, (probability, dip, azimuth) = gather(*faults, above=threshold)
-    check_range("probability", probability, 0, 1)
-    known = np.isfinite(dip) & np.isfinite(azimuth)
-    points, dip, azimuth = Points(points.shape, points.offsets[known]), dip[known], azimuth[known]
-    check_range("dip", dip, 0, 90)
-    if not len(dip):
-        return points, np.zeros(0, np.int32)
 
-    normals = unit_normals(dip, azimuth).T
-    first, second = points.neighbours()
-    alike = _parallel(normals[first], normals[second])
-    pieces = components(len(normals), first[alike], second[alike])
-    if len(axes) > 1:
-        pieces = _joined(pieces, points.positions[:, axes], normals)
-
-    sizes = np.bincount(pieces)
-    labels = (np.argsort(np.argsort(-sizes, kind="stable")) + 1)[pieces].astype(np.int32)
-    kept = sizes[pieces] >= min_size
-    return Points(points.shape, points.offsets[kept]), labels[kept]
+    by_patch, by_fault = Spool(file, shape), Spool(file, shape)
+    if (found := _gather_patches(faults, threshold, axes, room, by_patch)) is None:
+        return Labels(by_fault, {}, room)
+    patches, place = found
+    fault = link(patches)
+    sizes = np.bincount(fault, patches.size).astype(np.int64)
+    order = np.argsort(-sizes, kind="stable")
+    label = np.where(sizes >= min_size, np.argsort(order) + 1, 0)[fault][place]
+    for records in by_patch.chunks():
+        records = records[label[records["label"]] > 0]
+        by_fault.append(records["offset"], label[records["label"]], records["value"])
+    return Labels(by_fault, {n: int(size) for n, size in enumerate(sizes[order], 1) if size >= min_size}, room)
 
 
-def _parallel(a: NDArray[Any], b: NDArray[Any]) -> NDArray[np.bool_]:
-    return np.abs(np.einsum("pa,pa->p", a, b)) >= math.cos(math.radians(BEND))
+def _gather_patches(
+    faults: Faults, threshold: float, axes: list[int], room: int, spool: Spool
+) -> tuple[Patches, NDArray[np.int64]] | None:
+    """Spool each sample with the number of its patch. Returns the patches, and the place among them of each number."""
+    parts, firsts, count = [], [], 0
+    for box in _boxes(spool.shape, min(room // BYTES_PER_SAMPLE, SLAB)):
+        probability = on_host(faults.probability[box])
+        if not (picked := probability > threshold).any():
+            continue
+        check_range("probability", probability[picked], 0, 1)
+        dip, azimuth = (on_host(angle[box]) for angle in faults[1:])
+        if not (picked := picked & np.isfinite(dip) & np.isfinite(azimuth)).any():
+            continue
+        check_range("dip", dip[picked], 0, 90)
+        points, origin = Points(picked.shape, np.flatnonzero(picked)), [part.start for part in box]
+        patch, patches = patches_of(points, origin, unit_normals(dip[picked], azimuth[picked]).T, axes)
+        offsets = np.ravel_multi_index(tuple((points.positions + origin).T), spool.shape)
+        spool.append(offsets, patch + count, probability[picked])
+        parts.append(patches)
+        firsts.append(offsets[np.unique(patch, return_index=True)[1]])
+        count += len(patches.size)
+        if count * BYTES_PER_PATCH > room:
+            share = (offsets[-1] + 1) / math.prod(spool.shape)
+            raise MemoryError(
+                f"linking these faults may take {format_size(count * BYTES_PER_PATCH / share)}, and"
+                f" {format_size(room)} are left; raise the threshold, take a part of the survey, or give more --memory"
+            )
+    if not parts:
+        return None
+    order = np.argsort(np.concatenate(firsts))  # one that does not depend on the boxes
+    return Patches(*map(np.concatenate, zip(*parts, strict=True))).take(order), np.argsort(order)
 
 
-def _joined(pieces: NDArray[np.int64], positions: NDArray[np.int64], normals: NDArray[Any]) -> NDArray[np.int64]:
-    """Merge the pieces that have nearby patches in a common plane.
+def _boxes(shape: tuple[int, ...], limit: int) -> Iterator[tuple[slice, ...]]:
+    """Boxes of whole cells and about `limit` samples, as long as they can be along the last axes."""
+    sides = [CELL] * len(shape)
+    for axis in reversed(range(len(shape))):
+        sides[axis] = min(max(limit * sides[axis] // math.prod(sides) // CELL, 1) * CELL, shape[axis])
+    starts = itertools.product(*(range(0, n, side) for n, side in zip(shape, sides, strict=True)))
+    return (tuple(slice(s, min(s + side, n)) for s, side, n in zip(at, sides, shape, strict=True)) for at in starts)
 
-    The planes are fitted to the positions, so this holds whatever frame the angles were measured in.
-    """
-    from scipy.spatial import cKDTree
 
-    rank = positions.shape[1]
-    keys = np.column_stack([pieces, positions // PATCH])
-    _, member, patch = np.unique(np.ravel_multi_index(keys.T, keys.max(0) + 1), return_index=True, return_inverse=True)
-    count = np.bincount(patch)
-    centre = np.stack([np.bincount(patch, x) / count for x in positions.T], axis=1)
-    offset = (positions - centre[patch]).T
-    spread = np.stack([np.bincount(patch, a * b) / count for a in offset for b in offset], 1).reshape(-1, rank, rank)
+def groups(keys: NDArray[Any], rows: NDArray[Any]) -> Iterator[tuple[Any, NDArray[Any]]]:
+    """Each distinct key in rising order, with its rows."""
+    order = np.argsort(keys, kind="stable")
+    distinct, starts = np.unique(keys[order], return_index=True)
+    return zip(distinct, np.split(rows[order], starts[1:]), strict=False)
 
-    (broad,) = np.nonzero(np.linalg.eigvalsh(spread)[:, 1] >= 1.5)  # a sliver lies in many planes
-    a, b = broad[cKDTree(centre[broad]).query_pairs(GAP, output_type="ndarray")].T
-    candidate = (pieces[member[a]] != pieces[member[b]]) & _parallel(normals[member[a]], normals[member[b]])
-    a, b = a[candidate], b[candidate]
-    apart = centre[a] - centre[b]
-    values, vectors = np.linalg.eigh((spread[a] + spread[b]) / 2 + apart[:, :, None] * apart[:, None, :] / 4)
-    # Parallel faults a few samples apart also fit one plane, but one that is tilted against both.
-    own = np.linalg.eigh(spread[a] + spread[b])[1]
-    flat = (values[:, 0] <= FLAT**2) & (np.abs(np.einsum("pa,pa->p", own[:, :, 0], apart)) <= 2)
-    flat &= _parallel(own[:, :, 0], vectors[:, :, 0])
-    return components(int(pieces.max()) + 1, pieces[member[a[flat]]], pieces[member[b[flat]]])[pieces]
+
+def as_array(values: Any) -> Any:
+    """Anything with a shape as it is, so that a file or a lazy array is read only in parts."""
+    return values if hasattr(values, "shape") else np.asarray(values)
+
+
+def on_grid(name: str, values: Any, shape: tuple[int, ...]) -> Any:
+    """`values`, once they are known to have the labels' shape."""
+    values = as_array(values)
+    if tuple(values.shape) != tuple(shape):
+        raise ValueError(f"{name} has the shape {tuple(values.shape)}, and the labels {tuple(shape)}")
+    return values

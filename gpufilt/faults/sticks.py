@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpufilt.faults.points import Points, components, gather
+from gpufilt.faults.labels import Labels, groups
+from gpufilt.faults.points import components
 
 Sticks = dict[int, list[NDArray[np.float64]]]
 NODE_STEP = 10  # samples between the nodes of a stick
-GAP = 12  # samples that a stick may bridge
+APART = 12  # samples between two branches of a fault on one line
 SHORTEST = 4  # samples
 
 
@@ -34,54 +35,61 @@ def fault_sticks(labels: Any, *, every: int = 5) -> Sticks:
         For each label a list of sticks in order along the fault. A stick is an array (node, axis) of fractional
         indices, from the top down. `write_sticks` saves them with line numbers, coordinates and times.
     """
-    labels = labels if hasattr(labels, "shape") else np.asarray(labels)
-    if len(labels.shape) not in (2, 3) or 0 in labels.shape:
-        raise ValueError(f"labels must be one 2-D or 3-D array, from label_faults; its shape is {labels.shape}")
-    points, (values,) = gather(labels)
-    if (values % 1).any():
-        raise ValueError("labels must be whole numbers: pass the result of label_faults, not a probability")
-    return sticks_of(points, values.astype(np.int64), every)
-
-
-def sticks_of(points: Points, labels: NDArray[Any], every: int) -> Sticks:
-    """`fault_sticks` for labelled points."""
-    if not (every >= 1 and every % 1 == 0):
-        raise ValueError(f"every is a whole number of lines, 1 or more, not {every!r}")
-    sticks = {int(label): list(_cut(fault, int(every))) for label, fault in _groups(labels, points.positions)}
+    check_every(every)
+    sticks = {fault.label: [*chain(*sticks_by_line(fault.positions, every))] for fault in Labels.of(labels)}
     return {label: found for label, found in sticks.items() if found}
 
 
-def _groups(keys: NDArray[Any], rows: NDArray[Any]) -> Iterator[tuple[Any, NDArray[Any]]]:
-    order = np.argsort(keys, kind="stable")
-    distinct, starts = np.unique(keys[order], return_index=True)
-    return zip(distinct, np.split(rows[order], starts[1:]), strict=False)
+def check_every(every: int) -> None:
+    """Refuse a step between lines that is none."""
+    if not (every >= 1 and every % 1 == 0):
+        raise ValueError(f"every is a whole number of lines, 1 or more, not {every!r}")
 
 
-def _cut(fault: NDArray[np.int64], every: int) -> Iterator[NDArray[np.float64]]:
+def sticks_by_line(fault: NDArray[np.int64], every: int) -> list[list[NDArray[np.float64]]]:
+    """The sticks of one fault on each line that gets any."""
     if fault.shape[1] == 2:
-        yield from _on_section(fault)
-        return
-    # The strike is the long axis of the fault on a time slice.
+        return [[_stick(branch) for branch in branches(fault)]]
+    axis = strike_axis(fault)
+    lines = [(line, section) for line, section in groups(fault[:, axis], fault) if np.ptp(section[:, 2]) >= SHORTEST]
+    chosen = (section for k, (line, section) in enumerate(lines) if line % every == 0 or k in (0, len(lines) - 1))
+    return [sticks for section in chosen if (sticks := [_stick(branch) for branch in branches(section)])]
+
+
+def strike_axis(fault: NDArray[np.int64]) -> int:
+    """The lateral axis of a cube along which a fault is longer on a time slice."""
     level = fault[:, 2] - fault[:, 2].min()
     count = np.maximum(np.bincount(level), 1)
-    axis = int(np.argmax([np.var(x - (np.bincount(level, x) / count)[level]) for x in fault[:, :2].T]))
-    lines = [(line, section) for line, section in _groups(fault[:, axis], fault) if np.ptp(section[:, 2]) >= SHORTEST]
-    for place, (line, section) in enumerate(lines):
-        if line % every == 0 or place in (0, len(lines) - 1):
-            for stick in _on_section(section):
-                stick[:, axis] = line
-                yield stick
+    return int(np.argmax([np.var(x - (np.bincount(level, x) / count)[level]) for x in fault[:, :2].T]))
 
 
-def _on_section(section: NDArray[np.int64]) -> Iterator[NDArray[np.float64]]:
-    """A stick for each separate branch of a fault on one section."""
+def branches(section: NDArray[np.int64]) -> list[NDArray[np.int64]]:
+    """The samples of each place where a section meets a fault. Pieces below one another are one branch."""
     from scipy.spatial import cKDTree
 
-    pairs = cKDTree(section).query_pairs(GAP, output_type="ndarray")
-    for _, branch in _groups(components(len(section), *pairs.T), section):
-        times, level = np.unique(branch[:, -1], return_inverse=True)
-        height = times[-1] - times[0]
-        if height >= SHORTEST:
-            path = np.stack([np.bincount(level, x) / np.bincount(level) for x in branch.T], axis=1)
-            wanted = np.linspace(times[0], times[-1], max(2, round(height / NODE_STEP) + 1))
-            yield path[np.unique(np.searchsorted(times, wanted).clip(max=len(times) - 1))]
+    pairs = cKDTree(section).query_pairs(APART, output_type="ndarray")
+    pieces = [piece for _, piece in groups(components(len(section), *pairs.T), section)]
+    found: list[NDArray[np.int64]] = []
+    for piece in sorted(pieces, key=lambda piece: piece[:, -1].min()):
+        top = piece[piece[:, -1].argmin()]
+        for place, branch in enumerate(found):
+            *sideways, down = top - branch[branch[:, -1].argmax()]
+            if down > 0 and np.abs(sideways).sum() <= APART + 2 * down:
+                found[place] = np.concatenate([branch, piece])
+                break
+        else:
+            found.append(piece)
+    return [branch for branch in found if np.ptp(branch[:, -1]) >= SHORTEST]
+
+
+def path_of(branch: NDArray[np.int64]) -> NDArray[np.float64]:
+    """The mean position of a branch at each time at which it has samples, as (time, axis)."""
+    level = np.unique(branch[:, -1], return_inverse=True)[1]
+    return np.stack([np.bincount(level, x) / np.bincount(level) for x in branch.T], axis=1)
+
+
+def _stick(branch: NDArray[np.int64]) -> NDArray[np.float64]:
+    path = path_of(branch)
+    times = path[:, -1]
+    wanted = np.linspace(times[0], times[-1], max(2, round((times[-1] - times[0]) / NODE_STEP) + 1))
+    return path[np.unique(np.searchsorted(times, wanted).clip(max=len(times) - 1))]

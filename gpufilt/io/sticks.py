@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -37,29 +37,22 @@ def write_sticks(
     name : str
         The faults are called ``name_1``, ``name_2`` and so on, after their labels.
     """
-    save_sticks(path, sticks, like, name, overwrite, inputs=())
-
-
-def save_sticks(
-    path: str | os.PathLike[str],
-    sticks: Mapping[int, Sequence[Any]],
-    like: Volume,
-    name: str,
-    overwrite: bool,
-    inputs: Iterable[Any],
-) -> None:
-    """`write_sticks`, which also refuses to replace any of `inputs`."""
-    if not isinstance(like, Volume):
-        raise TypeError(f"like must be a volume from gf.read, not a {type(like).__name__}")
-    if not re.fullmatch(r"[A-Za-z0-9_.-]+", name):
-        raise ValueError(f"a fault's name is one word of letters, digits, '_', '.' and '-', not {name!r}")
+    check_export(like, name)
     lines = (
         f"INLINE- {node} {name}_{label} {number:5d}\n"
         for label, fault in sticks.items()
         for number, stick in enumerate(fault, 1)
         for node in _nodes(np.asarray(stick, float), like)
     )
-    write_text(path, "".join(lines), overwrite=overwrite, inputs=[*like.source.paths, *inputs])
+    write_text(path, "".join(lines), overwrite=overwrite, inputs=like.source.paths)
+
+
+def check_export(like: Volume, name: str) -> None:
+    """Refuse what is no survey, or no name for faults."""
+    if not isinstance(like, Volume):
+        raise TypeError(f"like must be a volume from gf.read, not a {type(like).__name__}")
+    if not re.fullmatch(r"[A-Za-z0-9_.-]+", name):
+        raise ValueError(f"a fault's name is one word of letters, digits, '_', '.' and '-', not {name!r}")
 
 
 def _nodes(stick: Any, like: Volume) -> Iterator[str]:

@@ -67,7 +67,7 @@ def corender(
         coordinates = [axis.values for axis in base.axes] if coordinates is None else coordinates
         labels = labels or [axis.name.capitalize() + f" ({axis.unit})" * bool(axis.unit) for axis in base.axes]
     pair = Pair(base, probability, coordinates, labels, unit)
-    places = _places(pair, at)
+    places = slice_places(pair, at)
     sections = [pair.cut(*place) for place in places]
     shown = np.concatenate([section.after.ravel() for section in sections])
     check_range("fault probability", shown, 0, 1)
@@ -115,7 +115,8 @@ def _cover(colours: Image, shade: float, opacity: Any) -> Image:
     return (1 - opacity) * colours + opacity * shade
 
 
-def _places(pair: Pair, at: Sequence[int | None] | None) -> list[tuple[int | None, int]]:
+def slice_places(pair: Pair, at: Sequence[int | None] | None) -> list[tuple[int | None, int]]:
+    """The axis and the index of each slice to draw."""
     if pair.ndim == 2:
         if at is not None:
             raise ValueError("a section is drawn whole: choose slices only in a cube")

@@ -64,6 +64,19 @@ def test_labels_and_sticks(folder):
     assert np.percentile(MODEL.fault_distance[tuple(nodes)], 90) < 1.5
 
 
+def test_throw_table_surfaces_and_picture(folder):
+    outputs = ("--throw", "th.sgy", "--table", "t.csv", "--surfaces", "s.ts", "--picture", "n.png")
+    assert run("label-faults", "f.sgy", *outputs, "--amplitude", "a.sgy", "--velocity", 3000, "--memory", "8G") == 0
+    survey, faults = gf.read("a.sgy"), [gf.read(f"f{end}.sgy", null=-999.25).data for end in ("", "_dip", "_azimuth")]
+    labels = gf.label_faults(faults)
+    np.testing.assert_allclose(gf.read("th.sgy", null=-999.25).data, 4 * gf.fault_throw(labels, survey), atol=1e-4)
+    saved = np.genfromtxt("t.csv", delimiter=",", names=True)
+    for name, column in gf.fault_table(labels, probability=faults[0], data=survey, like=survey, velocity=3000).items():
+        np.testing.assert_allclose(saved[name], column, atol=1e-3)
+    assert (folder / "s.ts").read_text().count("TRGL") == len(gf.fault_surfaces(labels)[1].triangles)
+    assert (folder / "n.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_connectivity_and_a_horizon_slice():
     assert run("fault-connectivity", "f.sgy", "k.npy", "--top", "top.csv", "--base", "base.csv") == 0
     assert np.load("k.npy").max() > 0.5
@@ -95,6 +108,11 @@ def test_corender(folder):
         ("corender f.sgy x.png --inline 7", "inline 7 lies outside"),
         ("label-faults f.sgy", "nothing to write"),
         ("label-faults f.sgy --sticks f_dip.sgy --overwrite", "input"),
+        ("label-faults f.sgy x.sgy --throw x.npy", "--throw needs the seismic data"),
+        ("label-faults f.sgy x.sgy --table x.csv --sticks x.csv", "cannot both go to x.csv"),
+        ("label-faults f.sgy x.sgy --amplitude a.sgy --table a.sgy --overwrite", "input"),
+        ("label-faults f.sgy x.sgy --table x.csv --velocity 3", "metres a second"),
+        ("label-faults f.sgy x.sgy --memory 20M", "too little memory"),
         ("horizon-slice a.sgy top.csv top.csv --overwrite", "input"),
         ("horizon-slice a.sgy top.csv x.txt --horizon-unit s", "the survey has 0 to 252 ms"),
         ("fault-connectivity f.sgy x.sgy --top base.csv --base top.csv", "swap them"),
