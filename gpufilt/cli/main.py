@@ -18,6 +18,7 @@ from typing import Any
 
 import gpufilt
 import gpufilt.cli
+from gpufilt.bound import bounded_memory
 from gpufilt.cli.overview import COMMANDS, OVERVIEW
 
 
@@ -69,7 +70,8 @@ def _run(words: list[str]) -> int:
     try:
         with _as_a_program():
             args = make_parser().parse_args(words)
-            code = args.run(args)
+            with bounded_memory(getattr(args, "memory", None)):
+                code = args.run(args)
             sys.stdout.flush()
             return int(code or 0)
     except KeyboardInterrupt as error:

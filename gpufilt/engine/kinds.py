@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpufilt.backends import Array, Backend, is_device_array
+from gpufilt.dimensions import check_vertical_last
 
 
 def _is(array: object, module: str, name: str) -> bool:
@@ -30,10 +31,20 @@ def computed(array: Any) -> Any:
     return array.compute() if is_lazy(array) else array
 
 
-def as_source(name: str, array: Any) -> Any:
-    """A NumPy, CuPy or Dask array from whatever the user passed. Masked samples become NaN."""
+def as_source(name: str, array: Any, *, any_order: bool = False) -> Any:
+    """A NumPy, CuPy or Dask array from whatever the user passed. Masked samples become NaN.
+
+    An xarray must have its time last, unless the caller works sample by sample and takes `any_order`.
+    """
     if is_labelled(array):
+        if not any_order:
+            check_vertical_last(name, array)
         array = array.data
+    if is_lazy(array) and hasattr(array, "expr"):
+        raise ValueError(
+            f"{name} is one of Dask's array expressions, which cannot yet be built from tiles;"
+            " set array.query-planning to False in Dask's configuration before dask.array is imported"
+        )
     if array is None or is_lazy(array) or is_device_array(array):
         return array
     if _is(array, "numpy.ma", "MaskedArray") and array.dtype.kind in "iuf":

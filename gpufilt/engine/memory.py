@@ -8,6 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from gpufilt.backends import Backend
+from gpufilt.bound import format_size as format_size
+from gpufilt.bound import resident as resident
 
 _UNKNOWN = 4 << 30  # assumed to be free where the system does not say
 _SHARE = 0.85  # of the free memory: the rest is for other programs, fragmentation and FFT plans
@@ -20,11 +22,6 @@ def parse_size(text: str) -> int:
     if size < 1:
         raise ValueError(f"expected a size such as 500M or 8G, not {text!r}")
     return size
-
-
-def format_size(size: float) -> str:
-    """Text that `parse_size` reads as no less than `size`."""
-    return f"{-(-10 * size // 2**30) / 10:g}G" if size >= 2**30 else f"{-(-size // 2**20):.0f}M"
 
 
 def host_room() -> int:
@@ -46,11 +43,6 @@ def room(backend: Backend) -> int:
     """The bytes that a run may take where the backend works."""
     on_device = device_room(backend)
     return host_room() if on_device is None else on_device
-
-
-def resident() -> int:
-    """The bytes that this process holds now; 0 where the system does not say."""
-    return _entry("/proc/self/status", "VmRSS:") << 10
 
 
 def _bounded(free: int) -> int:

@@ -13,7 +13,8 @@ from gpufilt.backends import Backend, get_backend
 from gpufilt.engine import memory, tiles
 from gpufilt.engine.estimates import Estimate
 from gpufilt.engine.job import Job
-from gpufilt.engine.kinds import as_source, is_lazy, like
+from gpufilt.engine.kinds import is_lazy, like
+from gpufilt.engine.labelled import Frame
 from gpufilt.engine.lazy import lazy_results
 from gpufilt.engine.method import Method
 from gpufilt.engine.pipeline import Computer, Gathered, Part, Report, Results, bytes_per_sample, stream
@@ -34,7 +35,8 @@ def run(
     **inputs: Any,
 ) -> Any:
     """Settle and apply `method`. Returns its output, or a tuple of several, in the kind of array that `data` is."""
-    job, engine = _prepare(method, {method.inputs[0].name: data, **inputs}, backend)
+    frame = Frame(data)
+    job, engine = _prepare(frame.method(method, estimate), frame, {method.inputs[0].name: data, **inputs}, backend)
     with reporter(progress, method.name) as report, engine.activated():
         if is_lazy(job.sources[method.inputs[0].name]):
             results = lazy_results(
@@ -42,7 +44,8 @@ def run(
             )
         else:
             results = _at_once(job, engine, estimate, report) or _in_tiles(job, engine, estimate, report)
-        results = tuple(like(data, engine, result) for result in results)
+        outputs = zip(method.outputs(), results, strict=True)
+        results = tuple(frame.labelled(output, like(frame.data, engine, result)) for output, result in outputs)
     return results if len(results) > 1 else results[0]
 
 
@@ -75,8 +78,10 @@ def _in_tiles(job: Job, backend: Backend, given: Estimate | None, report: Report
     return gathered.arrays
 
 
-def _prepare(method: Method, arrays: dict[str, Any], backend: str | Backend | None) -> tuple[Job, Backend]:
-    sources = {name: as_source(name, array) for name, array in arrays.items()}
+def _prepare(
+    method: Method, frame: Frame, arrays: dict[str, Any], backend: str | Backend | None
+) -> tuple[Job, Backend]:
+    sources = {declared.name: frame.source(declared, arrays.get(declared.name)) for declared in method.inputs}
     for name, source in sources.items():
         if is_lazy(source) and math.isnan(source.size):
             raise ValueError(f"the chunks of {name} have unknown sizes; call its compute_chunk_sizes() first")
@@ -150,5 +155,7 @@ def estimate(filter: Callable[..., Any], /, *arrays: Any, **options: Any) -> Est
         )
     given = inspect.signature(filter).bind(*arrays, **options).arguments
     method = kind(**{name: given[name] for name in kind.declared() if name in given})
-    job, engine = _prepare(method, kind.arrays(given), given.get("backend"))
+    inputs = kind.arrays(given)
+    frame = Frame(inputs[method.inputs[0].name])
+    job, engine = _prepare(frame.method(method, None), frame, inputs, given.get("backend"))
     return job.settle(engine)

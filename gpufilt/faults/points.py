@@ -10,6 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpufilt.dimensions import check_vertical_last
+from gpufilt.engine.kinds import computed
+
 SLAB = 1 << 22  # samples read at a time
 
 
@@ -59,7 +62,8 @@ def slabs(shape: tuple[int, ...]) -> Iterator[slice]:
 
 def on_host(array: Any) -> NDArray[Any]:
     """A NumPy array from a NumPy, CuPy, xarray or Dask array."""
-    array = array.data if hasattr(array, "dims") else array
+    check_vertical_last("an array", array)
+    array = computed(array.data if hasattr(array, "dims") else array)
     return np.asarray(array.get() if hasattr(array, "__cuda_array_interface__") else array)
 
 

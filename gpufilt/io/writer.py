@@ -21,8 +21,10 @@ from gpufilt.disk import commit, expanded, lock, real, sync, unlock, write_text
 
 from .axes import Box, bounded, check_dtype, extent
 from .formats import OUTPUTS, SUFFIXES, UNFINISHED, PathLike, check_format, check_null, with_unit
+from .labelled import from_xarray
 from .provenance import SIDECAR, make_record, parse, sidecar_text
 from .volume import Volume
+from .zarr_source import boxes_of
 from .zarr_store import is_store
 
 _STATE_FORMAT = 1
@@ -317,7 +319,7 @@ def write(
     if like is not None and not isinstance(like, Volume):
         raise TypeError(f"like must be a volume from gf.read, not {type(like).__name__}")
     if hasattr(data, "dims") and hasattr(data, "coords"):
-        like, data = like or _like_xarray(data), data.data
+        data, like = from_xarray(data, like)
     if not hasattr(data, "shape") or not hasattr(data, "dtype"):
         data = np.asarray(data)
     if isinstance(data, np.ma.MaskedArray):
@@ -353,25 +355,16 @@ def write(
 def _pieces(data: Any, like: Volume) -> Iterable[tuple[Box, Any]]:
     """Boxes and their values. A Dask array is computed once, a few of its own chunks at a time."""
     if not hasattr(data, "dask"):
-        yield from ((box, data[box]) for box in like.slabs())
+        yield from ((box, data[box]) for box in (boxes_of(data) if isinstance(data, Volume) else like.slabs()))
         return
     import dask
     from dask.array.core import slices_from_chunks
 
-    boxes, blocks = slices_from_chunks(data.chunks), data.to_delayed().ravel()
-    step = max(os.cpu_count() or 1, (1 << 26) // math.prod(data.chunksize))
+    boxes = slices_from_chunks(data.chunks)
+    blocks = data.to_delayed().ravel() if hasattr(data, "to_delayed") else [data[box] for box in boxes]  # expressions
+    step = max(os.cpu_count() or 1, (1 << 26) // math.prod(map(max, data.chunks)))
     for k in range(0, len(boxes), step):
         yield from zip(boxes[k : k + step], dask.compute(*blocks[k : k + step]), strict=True)
-
-
-def _like_xarray(data: Any) -> Volume:
-    from .zarr_store import axis_from
-
-    like = Volume.blank(tuple(data.shape))
-    axes = (
-        axis_from(str(name), data[name].values, data[name].attrs) if name in data.coords else None for name in data.dims
-    )
-    return replace(like, axes=tuple(a or b for a, b in zip(axes, like.axes, strict=True)))
 
 
 def _with_sample_axis(like: Volume, interval: float | None, start: float | None, unit: str | None) -> Volume:

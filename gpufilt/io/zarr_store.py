@@ -7,71 +7,33 @@ neighbouring tiles and killed runs cannot spoil each other's samples.
 
 from __future__ import annotations
 
-import hashlib
 import itertools
 import json
 import math
 import re
+import struct
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .axes import Axis, Box, Placement, check_dtype, check_shape, counting_axes, extent
+from gpufilt.bound import claim
+
+from .axes import Axis, Box, Placement, check_dtype, check_shape, counting_axes
+from .labelled import MAP_COORDINATES, Coordinate, Grid
 from .options import ReadOptions
 from .outputs import DenseOutput, Output
 from .provenance import Provenance, parse
 from .volume import Volume
+from .zarr_source import Coding, ZarrSource, files_of
 
 MAX_CHUNK = 1 << 32  # bytes
+MAX_SIDE = 1 << 24  # positions along an axis
 _CHUNK = 1 << 22  # samples in a chunk that is written
 _LAYOUT_FORMAT = 1
-
-
-@dataclass(frozen=True, eq=False)
-class ZarrSource:
-    """One array of a store, with the scaling and fill value of the CF conventions."""
-
-    path: Path
-    array: Any
-    flipped: tuple[bool, ...]
-    scale: float = 1.0
-    offset: float = 0.0
-    fill: float | None = None
-
-    @property
-    def encoding(self) -> str:
-        return str(self.array.dtype.str)
-
-    @property
-    def paths(self) -> tuple[Path, ...]:
-        return (self.path,)
-
-    def stamp(self) -> str:
-        digest = hashlib.sha256(repr((self.path, self.array.path)).encode())
-        for path in sorted(self.path.rglob("*")):
-            status = path.stat()
-            digest.update(repr((path.name, status.st_size, status.st_mtime_ns)).encode())
-        return digest.hexdigest()
-
-    def read(self, box: Box) -> np.ndarray:
-        spans = zip(box, self.array.shape, self.flipped, strict=True)
-        box = tuple(slice(n - s.stop, n - s.start) if flip else s for s, n, flip in spans)
-        try:
-            stored = np.asarray(self.array[box])
-        except (ValueError, RuntimeError) as error:
-            raise ValueError(f"{self.path} has a damaged or cut-off chunk: {error}") from None
-        with np.errstate(over="ignore"):
-            scaled = stored if (self.scale, self.offset) == (1, 0) else stored * self.scale + self.offset
-            values = scaled.astype(np.float32, copy=False)
-        if self.fill is not None:
-            values[stored == self.fill] = np.nan
-        return np.ascontiguousarray(np.flip(values, tuple(np.flatnonzero(self.flipped))))
-
-    def present(self, box: Box) -> np.ndarray:
-        return np.ones(extent(box), bool)
+_MASK = "trace_mask"  # MDIO's
 
 
 def is_store(path: Path) -> bool:
@@ -84,19 +46,6 @@ def recorded(path: Path) -> Any:
     return parse(text) if isinstance(text, str) else None
 
 
-def axis_from(name: str, values: np.ndarray, attributes: Mapping[str, Any]) -> Axis | None:
-    """The axis of a coordinate, if that is evenly stepped."""
-    if values.ndim != 1 or values.dtype.kind not in "iuf" or not np.isfinite(values).all():
-        return None
-    start = float(values[0])
-    step = (float(values[-1]) - start) / (len(values) - 1) if len(values) > 1 else 1.0
-    step = float(f"{step:.12g}" if values.dtype.itemsize > 4 else f"{step:.7g}")
-    if not step or np.abs(start + step * np.arange(len(values)) - values).max() > 0.01 * abs(step):
-        return None
-    name = {"iline": "inline", "xline": "crossline", "twt": "time"}.get(name, name)
-    return Axis(name, len(values), start, step, str(attributes.get("units", "")))
-
-
 def open_volume(path: Path, options: ReadOptions) -> Volume:
     if not is_store(path):
         raise ValueError("this is a folder, but not a Zarr store")
@@ -104,64 +53,125 @@ def open_volume(path: Path, options: ReadOptions) -> Volume:
         import zarr
     except ImportError:
         raise ValueError("reading Zarr needs the zarr package: pip install zarr") from None
+    # Given text, zarr would take a name with :: in it for a chain of addresses.
+    store = getattr(zarr.storage, "DirectoryStore", Path)(path.resolve())
     try:
-        root: Any = zarr.open(str(path.resolve()), mode="r")
+        root: Any = zarr.open(store, mode="r")
         arrays = dict(root.arrays()) if hasattr(root, "arrays") else {"": root}
         return _volume(path.resolve(), arrays, dict(root.attrs), options.variable)
-    except (KeyError, TypeError, AttributeError, ArithmeticError, RuntimeError) as error:
+    except (LookupError, TypeError, AttributeError, ArithmeticError, RuntimeError, struct.error) as error:
         raise ValueError(f"the Zarr store is damaged: {error!r}") from None
 
 
 def _volume(path: Path, arrays: dict[str, Any], attributes: dict[str, Any], variable: str | None) -> Volume:
-    rank = max((array.ndim for array in arrays.values()), default=0)
-    names = [name for name in sorted(arrays) if arrays[name].ndim == rank]
-    if variable not in arrays and (variable is not None or len(names) != 1):
-        raise ValueError(f"choose one of its arrays with --variable (variable=): {', '.join(names) or 'none'}")
-    array = arrays[variable or names[0]]
+    array = _chosen(arrays, attributes, variable)
     shape = tuple(array.shape)
     check_dtype(array.dtype, "the array")
     check_shape(shape, "the array")
-    if max(shape) >= 2**31 or not 0 < math.prod(array.chunks) * array.dtype.itemsize <= MAX_CHUNK:
-        raise ValueError(f"shape {shape} in chunks of {array.chunks} is beyond the limits")
-    metadata = getattr(array, "metadata", None)
-    dimensions = array.attrs.get("_ARRAY_DIMENSIONS") or getattr(metadata, "dimension_names", None)
-    if dimensions and re.fullmatch("time|twt|depth|samples?", str(dimensions[0]), re.I):
-        raise ValueError(f"its dimensions are {tuple(dimensions)}; the vertical must come last")
-    axes, flipped = list(counting_axes(shape)), [False] * len(shape)
-    for k, name in enumerate(dimensions or ()):
-        coordinate = arrays.get(name)
-        if coordinate is not None and coordinate.shape == (shape[k],):
-            axis = axis_from(name, np.asarray(coordinate[:]), coordinate.attrs) or axes[k]
-            flipped[k] = axis.step < 0 and k < len(shape) - 1
-            axes[k] = replace(axis, start=axis.last, step=-axis.step) if flipped[k] else axis
-        elif name:
-            axes[k] = replace(axes[k], name=name)
-    # xarray takes the fill value of a version 2 array for "missing"; zarr's own default is 0.
-    fill = array.attrs.get("_FillValue", array.fill_value if "_ARRAY_DIMENSIONS" in array.attrs else None)
-    source = ZarrSource(
-        path,
-        array,
-        tuple(flipped),
-        float(array.attrs.get("scale_factor", 1)),
-        float(array.attrs.get("add_offset", 0)),
-        float(fill) if isinstance(fill, int | float | np.number) and fill else None,
-    )
+    _check_size(array)
+    dimensions = _dimensions(array)
+    names = [name for name in (*dimensions, *MAP_COORDINATES, _MASK) if name and name in arrays]
+    coordinates = {name: _coordinate(name, arrays[name]) for name in names if arrays[name].ndim < len(shape)}
+    grid = Grid.of(shape, dimensions, coordinates, attributes)
+    coding, mask = Coding.of(array), _mask(coordinates.get(_MASK), grid)
+    source = ZarrSource(path, array, grid, coding, files_of(path / array.path), mask)
+    claim(source.overhead, f"unpacking a chunk of {path}, of {' x '.join(map(str, array.chunks))} samples,")
     layout = parse(str(attributes.get("gpufilt_layout"))) or {}
     if layout.get("format", 1) > _LAYOUT_FORMAT:
         raise ValueError("the store is from a newer gpufilt; upgrade to read it")
-    placement = None
-    if place := layout.get("placement"):
-        steps = tuple((float(east), float(north)) for east, north in place["steps"])
-        placement = Placement((place["origin"][0], place["origin"][1]), steps, place["unit"])
-    gathers = any(re.search("offset|shot|gather|angle", axis.name, re.I) for axis in axes[:-1])
+    placement, notes = grid.placement, grid.notes
+    if layout.get("placement") and not (placement := placement or _placement(layout, grid, array)):
+        notes += ("the store was cut or renamed since gpufilt wrote it, so its place on the map is lost",)
+    # Where zeros are missing to xarray, mutes are too, and other formats must get them back as zeros.
+    zero = 0.0 if 0 in coding.missing and not coding.offset else None
     return Volume(
         source,
-        tuple(axes),
+        grid.axes,
         format="zarr",
-        gathers=bool(layout.get("gathers", gathers)),
+        gathers=bool(layout.get("gathers", grid.gathers)),
         placement=placement,
-        null=layout.get("null"),
+        null=zero if layout.get("null") is None else float(layout["null"]),
+        notes=notes,
     )
+
+
+def _chosen(arrays: dict[str, Any], attributes: dict[str, Any], variable: str | None) -> Any:
+    rank = max((array.ndim for array in arrays.values()), default=0)
+    names = [name for name in sorted(arrays) if arrays[name].ndim == rank]
+    if variable is None:
+        mdio = attributes.get("attributes")
+        default = mdio.get("defaultVariableName") if isinstance(mdio, dict) else None
+        variable = names[0] if len(names) == 1 else default
+    if variable not in arrays:
+        raise ValueError(f"choose one of its arrays with --variable (variable=): {', '.join(names) or 'none'}")
+    return arrays[str(variable)]
+
+
+def _check_size(array: Any) -> None:
+    if max(array.shape, default=0) > MAX_SIDE or not 0 < math.prod(array.chunks) * array.dtype.itemsize <= MAX_CHUNK:
+        raise ValueError(f"shape {array.shape} in chunks of {array.chunks} is beyond the limits")
+
+
+def _dimensions(array: Any) -> tuple[str, ...]:
+    """Empty text for those without a name."""
+    names = array.attrs.get("_ARRAY_DIMENSIONS") or getattr(getattr(array, "metadata", None), "dimension_names", None)
+    if names and len(names) != array.ndim:
+        raise ValueError(f"an array of shape {array.shape} has the dimensions {names}")
+    return tuple(str(name or "") for name in names or [""] * array.ndim)
+
+
+def _coordinate(name: str, array: Any) -> Coordinate:
+    _check_size(array)
+    if (size := 24 * max(math.prod(array.shape), math.prod(array.chunks))) > 3 * MAX_CHUNK:
+        raise ValueError(f"{name}, of shape {array.shape}, is beyond the limits")
+    claim(size, f"reading {name}")
+    values = np.asarray(array[...])
+    coding = Coding.of(array) if values.dtype.kind in "iuf" else None
+    if coding:
+        # A zero among positions is a position, whatever the array's fill value.
+        stored, values = values, np.empty(values.shape, np.result_type(values.dtype, np.float32))
+        replace(coding, missing=tuple(filter(None, coding.missing))).decode(stored, values)
+    return Coordinate(_dimensions(array), values, dict(array.attrs))
+
+
+def _mask(mask: Coordinate | None, grid: Grid) -> np.ndarray | None:
+    if mask is None or sorted(mask.dimensions) != sorted(lateral := grid.dimensions[:-1]) or "" in lateral:
+        return None
+    values = mask.values.transpose([mask.dimensions.index(name) for name in lateral]) > 0
+    return values if values.shape == tuple(row.max() + 1 for row in grid.rows[:-1]) else None
+
+
+def _placement(layout: Mapping[str, Any], grid: Grid, array: Any) -> Placement | None:
+    """The stored placement, moved to the part of the survey that the store holds now. None if that is unknown."""
+    place, lateral = layout["placement"], grid.axes[:-1]
+    origin, steps = np.array(place["origin"], float), np.array(place["steps"], float)
+    if origin.shape != (2,) or steps.shape != (len(lateral), 2):
+        return None
+    if "axes" in layout:
+        written = [Axis(**axis) for axis in layout["axes"]]
+        rows = []
+        for name, now in zip(grid.dimensions, lateral, strict=False):
+            k = next((k for k, axis in enumerate(written) if axis.name == name), None)
+            if k is None or now.known != written[k].known or not (now.known or now.size == written[k].size):
+                return None
+            if now.known:
+                origin = origin + steps[k] * (now.start - written[k].start) / written[k].step
+            rows.append(steps[k] * (now.step / written[k].step if now.known and now.size > 1 else 1))
+        steps = np.array(rows)
+    elif tuple(array.chunks) != _chunks(array.shape) or _compressed(array):
+        return None  # the first releases did not record the axes, but xarray changes the chunks or compresses them
+    (east, north), rows = origin.tolist(), steps.tolist()
+    return Placement((east, north), tuple((e, n) for e, n in rows), str(place["unit"]))
+
+
+def _compressed(array: Any) -> bool:
+    return bool(array.compressors if hasattr(array, "compressors") else array.compressor)
+
+
+def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Whole traces, in chunks of one size that cover the shape evenly."""
+    side = max(1, int((_CHUNK / shape[-1]) ** (1 / (len(shape) - 1))))
+    return (*(-(-size // -(-size // side)) for size in shape[:-1]), shape[-1])
 
 
 class ZarrOutput(Output):
@@ -171,15 +181,19 @@ class ZarrOutput(Output):
 
     def __init__(self, like: Volume, provenance: Provenance | None) -> None:
         self.shape, self.axes, self.null = like.shape, like.axes, like.null
-        side = max(1, int((_CHUNK / like.shape[-1]) ** (1 / (like.ndim - 1))))
-        self.counts = tuple(-(-size // side) for size in like.shape[:-1])
-        even = (-(-size // n) for size, n in zip(like.shape, self.counts, strict=False))
-        self.chunks = (*even, like.shape[-1])
+        self.chunks = _chunks(like.shape)
+        self.counts = tuple(-(-size // side) for size, side in zip(like.shape[:-1], self.chunks, strict=False))
         self.chunk = DenseOutput(self.chunks)
         self.size = math.prod(self.counts) * self.chunk.size
+        # Labels come from other people's headers, and here they become the names of folders.
+        self.names = [re.sub(r"\W+", "_", a.name, flags=re.ASCII).strip("_")[:64] for a in self.axes]
+        if len({"", "data", *map(str.lower, self.names)}) < len(self.names) + 2:
+            self.names = [axis.name for axis in counting_axes(self.shape)]
         placement = asdict(like.placement) if like.placement else None
         layout = {"format": _LAYOUT_FORMAT, "gathers": like.gathers, "placement": placement}
-        self.attributes = {"gpufilt_layout": json.dumps({**layout, "null": like.null})}
+        # xarray keeps these attributes when it cuts the store, so they say which positions the placement is for.
+        axes = [asdict(replace(axis, name=name)) for axis, name in zip(like.axes[:-1], self.names, strict=False)]
+        self.attributes = {"gpufilt_layout": json.dumps({**layout, "null": like.null, "axes": axes}, default=float)}
         if provenance:
             self.attributes["gpufilt"] = json.dumps(provenance)
 
@@ -202,16 +216,12 @@ class ZarrOutput(Output):
             self.chunk.write(self._file(path, corner), (*inside, box[-1]), values[tuple(taken)])
 
     def seal(self, path: Path) -> None:
-        # Labels come from other people's headers, and here they become the names of folders.
-        names = [re.sub(r"\W+", "_", a.name, flags=re.ASCII).strip("_")[:64] for a in self.axes]
-        if len({"", "data", *map(str.lower, names)}) < len(names) + 2:
-            names = [axis.name for axis in counting_axes(self.shape)]
         files: dict[str, Any] = {
             ".zattrs": self.attributes,
             "data/.zarray": _array(self.shape, self.chunks, "<f4", self.null),
-            "data/.zattrs": {"_ARRAY_DIMENSIONS": names},
+            "data/.zattrs": {"_ARRAY_DIMENSIONS": self.names},
         }
-        for name, axis in zip(names, self.axes, strict=True):
+        for name, axis in zip(self.names, self.axes, strict=True):
             if axis.known:
                 values = axis.values
                 (path / name).mkdir(exist_ok=True)

@@ -49,7 +49,7 @@ def eigensystem(tensor: Any, *, backend: str | Backend | None = None) -> Eigensy
     >>> gf.eigensystem([2.0, 1.0, 2.0]).values
     array([3., 1.], dtype=float32)
     """
-    source = as_source("tensor", tensor)
+    source = as_source("tensor", tensor, any_order=True)
     if source is None or source.dtype.kind not in "biuf":
         raise ValueError(f"tensor must hold real numbers, not {getattr(source, 'dtype', None)}")
     if not source.shape or source.shape[0] not in _RANKS:

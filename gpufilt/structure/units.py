@@ -104,7 +104,7 @@ def convert_slopes(
     """
     check_unit("unit", unit, spacing, velocity)
     check_unit("to", to, spacing, velocity)
-    values = as_source("slopes", slopes)
+    values = as_source("slopes", slopes, any_order=True)
     if values is None or values.dtype.kind not in "iuf":
         raise ValueError(f"slopes must hold real numbers, not {getattr(values, 'dtype', None)}")
     ndim = values.ndim - 1
