@@ -63,7 +63,8 @@ class Compiler:
 
     def _build(self, source: str, target: Path) -> None:
         target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=target.parent) as work:
+        work = tempfile.mkdtemp(dir=target.parent)  # a TemporaryDirectory would be removed by a forked child's exit
+        try:
             text, built = Path(work, "kernel.cpp"), Path(work, target.name)
             text.write_text(source, encoding="utf-8")
             done = subprocess.run(
@@ -79,6 +80,8 @@ class Compiler:
             with built.open("ab") as file:
                 file.write(hashlib.sha256(built.read_bytes()).digest() if _SEALED else b"")
             commit(built, target)
+        finally:
+            shutil.rmtree(work, ignore_errors=True)
 
 
 _SEALED = sys.platform != "darwin"  # macOS signs and checks libraries itself, and allows no bytes after them

@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike
 from gpufilt.backends.base import Array, Backend, BackendError, as_grid
 from gpufilt.backends.compiler import REMEDY, Compiler, candidates
 from gpufilt.backends.sources import Routine, inlined
-from gpufilt.backends.threads import Team, thread_count
+from gpufilt.backends.threads import ProcessLock, Team, thread_count
 
 if TYPE_CHECKING:
     from gpufilt.backends.kernel import Kernel
@@ -43,7 +43,7 @@ class CpuBackend(Backend):
         self._serve.argtypes, self._serve.restype = (ctypes.c_void_p, ctypes.c_int), None
         self._teams: dict[tuple[int, int], Team] = {}
         self._functions: dict[tuple[Routine, str], Any] = {}
-        self._lock = threading.Lock()
+        self._lock = ProcessLock()
         self._local = threading.local()
 
     def empty(self, shape: Sequence[int], dtype: DTypeLike = np.float32) -> Array:

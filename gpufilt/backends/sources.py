@@ -62,7 +62,8 @@ class Routine:
     name: str
     scalar: bool = False
 
-    @functools.cached_property
+    @property
+    @functools.cache  # noqa: B019 (routines last; before Python 3.12 cached_property has a lock that a fork may copy)
     def _signature(self) -> tuple[tuple[str, ...], tuple[Parameter, ...]]:
         text = re.sub(r"//.*", "", (source_folder() / self.file).read_text(encoding="utf-8"))
         found = re.search(rf"(?:template\s*<([^>]*)>\s*)?GF_KERNEL\s+void\s+{self.name}\s*\(([^)]*)\)", text)

@@ -33,6 +33,19 @@ def _available() -> int:
         return count
 
 
+class ProcessLock:
+    """A lock that is free in a forked child, which has none of the threads that might hold its parent's."""
+
+    def __init__(self) -> None:
+        self._locks: dict[int, threading.Lock] = {}
+
+    def __enter__(self) -> None:
+        self._locks.setdefault(os.getpid(), threading.Lock()).acquire()
+
+    def __exit__(self, *error: object) -> None:
+        self._locks[os.getpid()].release()
+
+
 class Team:
     """Threads that help with one launch at a time; see cuda_kernels/host/team.h. Hold `lock` during the launch."""
 

@@ -11,14 +11,13 @@ import itertools
 import logging
 import pickle
 import signal
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from gpufilt.backends import get_backend
-from gpufilt.backends.threads import thread_count
+from gpufilt.backends.threads import ProcessLock, thread_count
 from gpufilt.batch.budget import Budget
 from gpufilt.batch.local import Executor, Store
 from gpufilt.batch.task import Task
@@ -26,7 +25,7 @@ from gpufilt.engine import Estimate
 from gpufilt.engine.pipeline import Computer, Report, Results
 from gpufilt.engine.tiles import Tile
 
-_TURN = threading.Lock()  # a tile takes all of a worker's memory and threads
+_TURN = ProcessLock()  # a tile takes all of a worker's memory and threads
 _SPARE = 2  # tiles under way, beyond one for each worker
 
 

@@ -21,6 +21,7 @@ from gpufilt.batch.pictures import Slices
 from gpufilt.batch.task import Target, Task, same
 from gpufilt.disk import UNFINISHED, check_output, real, write_text
 from gpufilt.engine import Box, Estimate, tiles
+from gpufilt.engine.estimates import from_stored
 from gpufilt.engine.pipeline import Report, Results
 from gpufilt.engine.tiles import Tile
 from gpufilt.io import Writer, make_record
@@ -95,7 +96,7 @@ class Run:
         """None if each gather is to have its own."""
         task = self.task
         if self._earlier and self._earlier.header["estimate"]:
-            return Estimate(**self._earlier.header["estimate"])
+            return from_stored(self._earlier.header["estimate"])
         if task.like.prestack and not (task.estimate or task.save_estimate):
             return None
         return executor.settle(task)
@@ -114,6 +115,8 @@ class Run:
         needs = job.needs(estimate)
         # The earlier grid gives the very samples of an undisturbed run.
         edges = self._earlier.header["edges"] if self._earlier and self._earlier.boxes and not sides else None
+        if edges and tuple(axis[-1] for axis in edges) != job.shape:
+            edges = None
         if not edges or tiles.largest(edges, job.shape, needs) > 1.05 * budget.samples(job, needs):
             edges = budget.grid(job, needs, sides, executor.workers())
         planned = tiles.tiles_of(edges, job.shape, needs)
@@ -169,8 +172,10 @@ class Run:
         """Fill the journal from that of an earlier run, now that the folder is locked."""
         earlier = Journal.read(self._folder)
         resumed = all(writer.resumed for writer in writers)
+        if resumed and not earlier:
+            self.say("starting afresh: the journal of the unfinished run is missing or damaged")
         if earlier and resumed and set(journal.header["targets"]) <= set(earlier.header["targets"]):
-            journal.boxes = earlier.boxes
+            journal.boxes = [box for box in earlier.boxes if len(box) == self.task.like.ndim]
         if not journal.boxes and (self._outdated or (self._earlier and self._earlier.boxes)):
             self.say("starting afresh: the input, the options or the outputs differ from the unfinished run's")
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import difflib
 import importlib
+import io
 import os
 import pkgutil
 import re
@@ -18,7 +19,6 @@ from typing import Any
 
 import gpufilt
 import gpufilt.cli
-from gpufilt.bound import bounded_memory
 from gpufilt.cli.overview import COMMANDS, OVERVIEW
 
 
@@ -35,10 +35,6 @@ class _Parser(argparse.ArgumentParser):
             near = difflib.get_close_matches(unknown[1], COMMANDS, 1)
             message = unknown[0] + (f"; did you mean {near[0]}?" if near else "")
         self.exit(2, f"{self.prog}: error: {printable(message)}\nSee `{self.prog} --help`.\n")
-
-
-class _Terminated(KeyboardInterrupt):
-    """SIGTERM, as batch systems send it."""
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -65,45 +61,85 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(words: list[str]) -> int:
+    with _Signals() as signals:
+        try:
+            with signals.held():  # NumPy, stopped while it loads, says that it is wrongly installed
+                parser = make_parser()
+            return _command(parser, words, signals)
+        except BaseException as error:
+            if not (signals.received or isinstance(error, KeyboardInterrupt)):
+                raise
+            signals.hold()
+            print("gpufilt: interrupted", file=sys.stderr)
+            return 128 + (signals.received or signal.SIGINT)
+
+
+def _command(parser: argparse.ArgumentParser, words: list[str], signals: _Signals) -> int:
+    from gpufilt.bound import bounded_memory
     from gpufilt.cli.console import USER_ERRORS, message, printable
-
-    try:
-        with _as_a_program():
-            args = make_parser().parse_args(words)
-            with bounded_memory(getattr(args, "memory", None)):
-                code = args.run(args)
-            sys.stdout.flush()
-            return int(code or 0)
-    except KeyboardInterrupt as error:
-        print("gpufilt: interrupted", file=sys.stderr)
-        return 143 if isinstance(error, _Terminated) else 130
-    except BrokenPipeError:  # as after `| head`; Python would complain again when it flushes at exit
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    except USER_ERRORS as error:
-        if os.environ.get("GPUFILT_TRACEBACK"):
-            raise
-        print(f"gpufilt: error: {printable(message(error))}", file=sys.stderr)
-        return 1
-
-
-@contextmanager
-def _as_a_program() -> Iterator[None]:
-    """Warnings are one plain line, and SIGTERM stops a run as cleanly as Ctrl-C."""
-    from gpufilt.cli.console import printable
-
-    def terminate(*_: object) -> None:
-        raise _Terminated
 
     def show(*details: Any, **_: Any) -> None:
         print(f"warning: {printable(str(details[0]))}", file=sys.stderr)
 
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    before = signal.signal(signal.SIGTERM, terminate) if in_main_thread else None
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot spell is no reason to fail
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show
-            yield
-    finally:
-        if before is not None:
-            signal.signal(signal.SIGTERM, before)
+            args = parser.parse_args(words)
+            with bounded_memory(getattr(args, "memory", None)):
+                code = args.run(args)
+            sys.stdout.flush()
+            return int(code or 0)
+    except USER_ERRORS as error:
+        if signals.received or os.environ.get("GPUFILT_TRACEBACK"):
+            raise
+        try:
+            sys.stdout.flush()
+        except OSError:  # a full disk, or after `| head`; Python would complain again when it flushes at exit
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            return 141
+        print(f"gpufilt: error: {printable(message(error))}", file=sys.stderr)
+        return 1
+
+
+class _Signals:
+    """Makes SIGTERM and SIGHUP stop a run as cleanly as Ctrl-C, and notes which came.
+
+    Libraries turn a KeyboardInterrupt into other errors, so the error alone does not tell.
+    """
+
+    def __init__(self) -> None:
+        self.received = 0
+        self._held = False
+        self._before: dict[int, Any] = {}
+
+    def __enter__(self) -> _Signals:
+        for name in ("SIGINT", "SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ():
+            number = getattr(signal, name, None)
+            if number and signal.getsignal(number) not in (None, signal.SIG_IGN):  # as under nohup
+                self._before[number] = signal.signal(number, self._handle)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        for number, handler in self._before.items():
+            signal.signal(number, handler)
+
+    def hold(self) -> None:
+        """From now on a signal is only noted."""
+        self._held = True
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """A signal that comes in this block takes effect at its end."""
+        self.hold()
+        yield
+        self._held = False
+        if self.received:
+            raise KeyboardInterrupt
+
+    def _handle(self, number: int, _: object) -> None:
+        self.received = self.received or number
+        if not self._held:
+            raise KeyboardInterrupt

@@ -65,16 +65,24 @@ class Estimate:
             raise ValueError(f"{path} is not a gpufilt estimate: it is not JSON ({error})") from None
         if not isinstance(stored, dict) or stored.get("format") != FORMAT:
             raise ValueError(f'{path} is not a gpufilt estimate: it lacks "format": "{FORMAT}"')
-        kinds = {"version": int, "filter": str, "ndim": int, "options": dict, "numbers": dict}
-        if isinstance(stored.get("version"), int) and stored["version"] > VERSION:
+        if type(version := stored.get("version")) is not int or version < 1:
+            raise ValueError(f'{path} is a damaged estimate: "version" is missing or of the wrong kind')
+        if version > VERSION:
             raise ValueError(
-                f"{path} is an estimate of version {stored['version']}, and this release reads up to {VERSION};"
-                " upgrade gpufilt"
+                f"{path} is an estimate of version {version}, and this release reads up to {VERSION}; upgrade gpufilt"
             )
-        for name, kind in kinds.items():
-            if not isinstance(stored.get(name), kind):
-                raise ValueError(f'{path} is a damaged estimate: "{name}" is missing or of the wrong kind')
-        return cls(stored["filter"], stored["ndim"], stored["options"], stored["numbers"])
+        try:
+            return from_stored(stored)
+        except (ValueError, RecursionError) as error:
+            raise ValueError(f"{path} is a damaged estimate: {error}") from None
+
+
+def from_stored(stored: Any) -> Estimate:
+    """The estimate whose attributes a piece of JSON holds."""
+    for name, kind in {"filter": str, "ndim": int, "options": dict, "numbers": dict}.items():
+        if not isinstance(stored, dict) or type(stored.get(name)) is not kind:
+            raise ValueError(f'"{name}" is missing or of the wrong kind')
+    return Estimate(stored["filter"], stored["ndim"], stored["options"], stored["numbers"])
 
 
 def _plain(value: Any) -> Any:

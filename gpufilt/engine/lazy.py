@@ -6,7 +6,6 @@ import bisect
 import functools
 import itertools
 import operator
-import threading
 from collections.abc import Sequence
 from contextlib import nullcontext
 from typing import Any
@@ -14,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from gpufilt.backends import get_backend
+from gpufilt.backends.threads import ProcessLock
 from gpufilt.engine import memory, tiles
 from gpufilt.engine.estimates import Estimate
 from gpufilt.engine.gaps import bridged, holds_data
@@ -22,7 +22,7 @@ from gpufilt.engine.kinds import is_lazy, like
 from gpufilt.engine.pipeline import Computer, Part, Results
 
 _HALOS = 6  # chunks are joined until a tile is this many halos wide, which bounds the work that is done twice
-_DEVICE = threading.Lock()  # a tile may fill the GPU, so Dask's threads take turns
+_DEVICE = ProcessLock()  # a tile may fill the GPU, so Dask's threads take turns
 
 
 def lazy_results(job: Job, estimate: Estimate, backend: str | None) -> tuple[Any, ...]:

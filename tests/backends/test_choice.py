@@ -130,3 +130,17 @@ def test_arguments_are_checked_against_the_signature(weights):
 def test_kernels_leave_denormal_numbers_switched_on():
     gf.eced(DATA[0], backend="cpu")
     assert np.float32(1e-38) / np.float32(100) > 0
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_child_forked_while_a_kernel_is_compiled_can_compile():
+    backend = CpuBackend()  # which has loaded no kernel yet
+    child = multiprocessing.get_context("fork").Process(
+        target=gf.linear_diffusion, args=(DATA[0],), kwargs={"backend": backend}
+    )
+    with backend._lock:
+        child.start()
+    child.join(120)
+    child.kill()
+    assert child.exitcode == 0

@@ -159,3 +159,74 @@ def test_memory_bounds_the_whole_process(gpufilt, small_cube):
     script = "from gpufilt.cli.main import main; assert main() == 0; print(open('/proc/self/status').read())"
     out, err = start("eced in.npy out.sgy --noise noise.npy --memory 200M", script).communicate()
     assert "tiles" in err and 120 < int(out.split("VmHWM:")[1].split()[0]) / 1024 < 200
+
+
+def first_release(journal):
+    """The text of a journal as it was before its lines had checksums."""
+    header, *lines = map(json.loads, journal.splitlines())
+    del header["checksum"]
+    header["estimate"].pop("checksum", None)
+    return "\n".join(map(json.dumps, [header, *(line["box"] for line in lines)]))
+
+
+def test_a_journal_without_checksums_is_resumed(gpufilt, calm, failing):
+    failing()
+    JOURNAL.write_text(first_release(JOURNAL.read_text()))
+    assert "resuming: 2 of 4" in gpufilt(LINE).err
+    assert listing() == calm
+
+
+@pytest.mark.parametrize("form", [str, first_release])
+@pytest.mark.parametrize(
+    ("sound", "damaged"),
+    [
+        ("[0, 16], [0", "[0, 56], [0"),
+        ("[16, 32], [0, 48]", '[16, "32"], [0]'),
+        ('"small"', '"smalm"'),
+        ('"edges": [[0, 12]', '"edges": [[0, 11]'),
+        ('"edges": [[0, 12]', '"edges": [[0, [12]]'),
+        ('"contrast_over_local_rms": 0', '"contrast_over_local_rms": 8'),
+        ('"numbers"', '"numberz"'),
+    ],
+)
+def test_a_damaged_journal_changes_no_byte(gpufilt, calm, failing, form, sound, damaged):
+    failing()
+    text = form(JOURNAL.read_text())
+    assert sound in text
+    JOURNAL.write_text(text.replace(sound, damaged))
+    gpufilt(LINE)
+    assert listing() == calm
+
+
+# Sends itself a signal when a module is first imported, and turns what that raises into another error, as NumPy does.
+WHILE_IMPORTING = """
+import os, signal, sys, time
+from gpufilt.cli.main import main
+signal.signal({number}, signal.default_int_handler)
+class Finder:
+    def find_spec(self, name, *rest):
+        if name == {module!r}:
+            sys.meta_path.remove(self)
+            try:
+                os.kill(os.getpid(), {number})
+                time.sleep(0.01)
+            except KeyboardInterrupt:
+                raise RuntimeError("wrongly installed") from None
+sys.meta_path.insert(0, Finder())
+sys.exit(main())
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+@pytest.mark.parametrize(("name", "module"), [("SIGINT", "numpy"), ("SIGHUP", "matplotlib")])
+def test_a_signal_while_a_library_loads(gpufilt, cube, name, module):
+    number = int(getattr(signal, name))
+    child = start("eced in.sgy out.sgy --qc qc.png --quiet", WHILE_IMPORTING.format(number=number, module=module))
+    assert (child.communicate()[1], child.returncode) == ("gpufilt: interrupted\n", 128 + number)
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_disk_under_standard_output(gpufilt, cube):
+    script = "import os, sys, gpufilt.cli.main as m; os.dup2(os.open('/dev/full', os.O_WRONLY), 1); sys.exit(m.main())"
+    child = start("info in.sgy", script)
+    assert (child.communicate()[1], child.returncode) == ("gpufilt: error: No space left on device\n", 1)
