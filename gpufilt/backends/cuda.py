@@ -8,7 +8,7 @@ import itertools
 import math
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,6 +27,8 @@ _LARGE = 2**28  # bytes of an upload
 _SCALARS = {**TYPES, "bool": np.int32}
 _COMPILED = 0.2  # seconds: CuPy does not tell whether a module came from its cache, but that is quicker
 _BLOCKS_EACH = 4  # for a multiprocessor, so that some compute while others wait for memory
+# RuntimeErrors of CuPy. cuFFT often reports a plan that does not fit as an internal error.
+_OUT_OF_MEMORY = ("CUFFT_ALLOC_FAILED", "CUFFT_INTERNAL_ERROR", "cudaErrorMemoryAllocation", "CUDA_ERROR_OUT_OF_MEMORY")
 REMEDY = (
     "it needs an NVIDIA driver, and CuPy for the CUDA version that `nvidia-smi` shows:"
     ' `pip install "cupy-cuda12x[ctk]"` or `pip install "cupy-cuda13x[ctk]"`'
@@ -65,10 +67,19 @@ class CudaBackend(Backend):
 
         return cupyx.scipy.fft
 
-    def activated(self) -> contextlib.AbstractContextManager[Any]:
-        """Makes this backend's device the current one."""
-        context: contextlib.AbstractContextManager[Any] = self.xp.cuda.Device(self.device)
-        return context
+    @contextlib.contextmanager
+    def activated(self) -> Iterator[None]:
+        """Makes this backend's device the current one, and makes every failure to allocate there a MemoryError."""
+        with self.xp.cuda.Device(self.device):
+            try:
+                yield
+            except (MemoryError, RuntimeError) as error:
+                if not (isinstance(error, MemoryError) or str(error).startswith(_OUT_OF_MEMORY)):
+                    raise
+                # Cached FFT plans keep their work areas, and cuFFT cannot use what CuPy's pool keeps.
+                self.xp.fft.config.get_plan_cache().clear()
+                self.xp.get_default_memory_pool().free_all_blocks()
+                raise MemoryError(str(error)) from error
 
     def upload(self, array: Any) -> Array:
         """`array` on this backend's device, with its type."""
@@ -81,6 +92,12 @@ class CudaBackend(Backend):
                 device_array.set(array)
                 self.xp.cuda.get_current_stream().synchronize()
                 return device_array
+        elif array.device.id != self.device:
+            with array.device:  # CuPy copies only contiguous arrays between devices, and does not wait for them
+                source = array if array.flags.c_contiguous else array.copy()
+                self.xp.cuda.get_current_stream().synchronize()
+            array = self.xp.asarray(source)
+            self.xp.cuda.get_current_stream().synchronize()  # before the other device's pool reuses the source
         return self.xp.asarray(array)
 
     def asarray(self, array: Any, dtype: DTypeLike = np.float32) -> Array:
@@ -166,7 +183,8 @@ def device_source(routine: Routine, variant: str, bounds: tuple[int, ...], *, si
         body = f"gf::Site at_;\n    if (gf::find_site(at_, ni_, nj_, nk_, i0_, j0_, shift_)) {variant}(at_, {names});"
     else:
         body = f"{variant}({names});"
-    text = inlined("launch.cuh", routine.file, host=False)
+    # CuPy saves the text in the locale's encoding, which may lack the signs in comments.
+    text = inlined("launch.cuh", routine.file, host=False).encode("ascii", "replace").decode()
     # Unless told that one block on a multiprocessor will do, the assembler may spill a few registers to fit one more.
     bounds = (bounds[0], 1) if "#define GF_PREFER_REGISTERS" in text else bounds
     return f"""{text}

@@ -13,7 +13,7 @@ import pickle
 import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from gpufilt.backends import get_backend
@@ -77,16 +77,14 @@ class Cluster(Executor):
             limits = {
                 address: (hosts[worker["host"]], worker.get("memory_limit")) for address, worker in workers.items()
             }
-            budgets = client.gather(
+            pinned = {"allow_other_workers": True, "pure": False}
+            answers = client.gather(
                 [
-                    client.submit(
-                        _budget, self._local(), shared, *limit, workers=[address], allow_other_workers=True, pure=False
-                    )
+                    client.submit(_budget, self._local(), shared, *limit, workers=[address], **pinned)
                     for address, limit in limits.items()
                 ]
             )
-        least: Budget = min(budgets, key=lambda budget: budget.host)
-        return least._replace(device=min((b.device for b in budgets if b.device is not None), default=None))
+        return _least(answers, [worker["host"] for worker in workers.values()])
 
     def compute(
         self, task: Task, estimate: Estimate | None, tiles: Sequence[Tile], room: float, store: Store, report: Report
@@ -159,13 +157,17 @@ class Cluster(Executor):
         # Even without a dashboard the scheduler serves HTTP, and would want the port of the user's other cluster.
         scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
         options |= {"dashboard_address": None, "scheduler_kwargs": scheduler, "silence_logs": logging.CRITICAL}
-        if get_backend(self.backend).name == "cuda":
-            try:
-                from dask_cuda import LocalCUDACluster
-            except ImportError:
-                self._say("all workers share one GPU; to give each its own, install dask-cuda")
-            else:
-                return LocalCUDACluster(**options)
+        if (backend := get_backend(self.backend)).name == "cuda":
+            gpus = int(backend.xp.cuda.runtime.getDeviceCount())
+            with suppress(ImportError):
+                if gpus > 1:
+                    from dask_cuda import LocalCUDACluster
+
+                    if self._count > gpus:
+                        raise ClusterError(f"each worker takes one of the {gpus} GPUs; use --workers {gpus} or fewer")
+                    return LocalCUDACluster(**options)
+            if self._count > 1:
+                self._say("all workers share one GPU" + "; to give each its own, install dask-cuda" * (gpus > 1))
         return self._dask.LocalCluster(**options, env={"GPUFILT_THREADS": str(max(thread_count() // self._count, 1))})
 
 
@@ -179,10 +181,21 @@ def _settle(local: Executor, task: Task) -> Estimate:
         return local.settle(task)
 
 
-def _budget(local: Executor, task: Task, sharers: int, limit: int | None) -> Budget:
-    budget = local.budget(task, sharers)
+def _budget(local: Executor, task: Task, sharers: int, limit: int | None) -> tuple[Budget, str | None]:
+    """With the address of the worker's GPU on its machine: the GPU's number depends on CUDA_VISIBLE_DEVICES."""
+    budget, backend = local.budget(task, sharers), get_backend(local.backend)
+    with backend.activated():
+        gpu = None if budget.device is None else str(backend.xp.cuda.Device().pci_bus_id)
     # Dask pauses a worker at 80% of its limit, and results wait there until they are fetched.
-    return budget._replace(host=min(budget.host, limit // 2)) if limit else budget
+    return budget._replace(host=min(budget.host, limit // 2)) if limit else budget, gpu
+
+
+def _least(answers: Sequence[tuple[Budget, str | None]], hosts: Sequence[str]) -> Budget:
+    """What every worker has, if those on one GPU share it equally."""
+    places = [(host, gpu) for host, (_, gpu) in zip(hosts, answers, strict=True)]
+    shares = [b.device // places.count(at) for at, (b, _) in zip(places, answers, strict=True) if b.device is not None]
+    least = min((budget for budget, _ in answers), key=lambda budget: budget.host)
+    return least._replace(device=min(shares, default=None))
 
 
 def _compute(name: str | None, task: Task, estimate: Estimate | None, tile: Tile, room: float) -> Results:

@@ -15,8 +15,10 @@ import numpy as np
 import pytest
 
 import gpufilt as gf
-from gpufilt.batch.cluster import Cluster
+from gpufilt.batch import Executor, Task
+from gpufilt.batch.cluster import Cluster, _budget, _least
 from gpufilt.batch.journal import Journal
+from gpufilt.engine import METHODS
 from gpufilt.synthetic import snr
 from tests.cli.running import start
 
@@ -66,8 +68,25 @@ def test_workers_starts_a_cluster(cube):
 
 def test_with_gpus_dask_cuda_starts_the_workers(cuda, monkeypatch):
     monkeypatch.setitem(sys.modules, "dask_cuda", types.SimpleNamespace(LocalCUDACluster=dict))
+    cuda.count = 3
     options = Cluster("cuda", None, None, 3, print)._start()
     assert options["n_workers"] == 3 and options["threads_per_worker"] == 1
+    with pytest.raises(OSError, match="use --workers 3 or fewer"):
+        Cluster("cuda", None, None, 4, print)._start()
+    cuda.count, said = 1, []
+    monkeypatch.setattr(distributed, "LocalCluster", dict)
+    assert "env" in Cluster("cuda", None, None, 4, said.append)._start() and said == ["all workers share one GPU"]
+
+
+def test_workers_on_one_gpu_share_its_memory(cuda, cube):
+    task = Task(METHODS["eced"](), {"data": (volume := gf.read("in.sgy"))}, volume, ())
+    cuda.count = 2
+    answers = []
+    for device in (0, 0, 1):
+        with sys.modules["cupy"].cuda.Device(device):
+            answers.append(_budget(Executor("cuda"), task, 3, None))
+    whole = answers[0][0].device
+    assert [_least(answers, hosts).device / whole for hosts in ("aaa", "aba")] == pytest.approx([0.5, 1])
 
 
 def test_a_scheduler_that_does_not_answer(gpufilt, cube):

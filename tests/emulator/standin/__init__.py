@@ -8,6 +8,7 @@ import contextlib
 import functools
 import importlib
 import importlib.machinery
+import re
 import sys
 import types
 
@@ -26,7 +27,10 @@ _HOST_FUNCTIONS = {
 
 def array(obj, dtype=None, copy=True, order="K", *, ndmin=0, blocking=False):
     if isinstance(obj, ndarray):
-        moved = copy or obj._device != DEVICE.current.device
+        elsewhere = obj._device != DEVICE.current.device
+        if elsewhere and order in "KA" and not (obj.flags.c_contiguous or obj.flags.f_contiguous):
+            raise NotImplementedError("CuPy cannot copy non-contiguous array between devices.")
+        moved = copy or elsewhere
         host = (np.array if moved else np.asarray)(obj._host, dtype, order=order)
         if host is obj._host and host.ndim >= ndmin:
             return obj
@@ -95,6 +99,7 @@ WRITTEN_OUT = {
         **_from(runtime, "memGetInfo", "deviceSynchronize", "runtimeGetVersion", "driverGetVersion"),
         "is_hip": False,
     },
+    "cupy.fft.config": {"get_plan_cache": lambda: DEVICE.fft_plans},
     "cupy.lib": {},
     "cupyx": _from(runtime, "empty_pinned", "zeros_pinned"),
     "cupyx.scipy": {},
@@ -117,6 +122,18 @@ def _only_hermitian(inverse):
     return checked
 
 
+def _planned(transform):
+    """cuFFT allocates for a plan outside CuPy's pool, and its failure is no MemoryError."""
+
+    def planned(array, *args, **kwargs):
+        if array.nbytes > DEVICE.fft_memory:
+            raise runtime.CuFFTError(2)
+        DEVICE.fft_plans.add((transform.__name__, array.shape))
+        return transform(array, *args, **kwargs)
+
+    return planned
+
+
 def _borrow(module, name):
     """CuPy's `module.name`, from NumPy or SciPy."""
     full = f"{module}.{name}"
@@ -129,6 +146,8 @@ def _borrow(module, name):
         return value
     if name in ("irfft", "irfft2", "irfftn"):
         value = _only_hermitian(value)
+    if re.fullmatch("i?[rh]?fft[2n]?", name):
+        value = _planned(value)
     if name in _HOST_FUNCTIONS:
         return lambda *args, **kwargs: value(*(getattr(a, "_host", a) for a in args), **kwargs)
     return lambda *args, **kwargs: call(full, value, args, kwargs)

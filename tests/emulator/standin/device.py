@@ -61,6 +61,10 @@ class EmulatedDevice:
     used_bytes, peak_bytes : int
     memory : int
         The size of the device's memory. Set it to provoke `OutOfMemoryError`.
+    fft_memory : int
+        The bytes of the largest array for which cuFFT can make a plan. Set it to provoke `CuFFTError`.
+    fft_plans : set
+        The plans in CuPy's cache.
     count : int
         The number of devices; with 0 the runtime reports that there is none.
     order : {"alternate", "forwards", "backwards", "both"}
@@ -82,6 +86,7 @@ class EmulatedDevice:
         """Go back to the default settings, and forget the record."""
         self.memory = 8 * 2**30
         self.pool_limit = 0
+        self.fft_memory, self.fft_plans = self.memory, set()
         self.count = 1
         self.order = "alternate"
         self.count_traffic = False

@@ -33,6 +33,7 @@ class RawKernel:
     def __init__(self, code, name, options=()):
         if not isinstance(options, tuple):
             raise TypeError(f"Argument 'options' has incorrect type (expected tuple, got {type(options).__name__})")
+        code.encode("ascii")  # CuPy saves the text in the locale's encoding
         self.code, self.name, self.options = code, name, options
         self.max_dynamic_shared_size_bytes = None
 

@@ -21,6 +21,12 @@ class CUDADriverError(RuntimeError):
     pass
 
 
+class CuFFTError(RuntimeError):
+    def __init__(self, result):
+        self.result = result
+        super().__init__({2: "CUFFT_ALLOC_FAILED", 5: "CUFFT_INTERNAL_ERROR", 8: "CUFFT_INVALID_SIZE"}[result])
+
+
 def getDeviceCount():
     if not DEVICE.count:
         raise CUDARuntimeError(100)
