@@ -20,6 +20,7 @@ from gpufilt.attributes.spectrum import (
 )
 from gpufilt.backends import Array
 from gpufilt.engine import Block, Estimate, Method, Needs, Numbers, Progress, Samples, implements, number, run
+from gpufilt.engine.method import ALL_AMPLITUDES, LIVE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +28,7 @@ class BalanceSpectrum(Method):
     """Flatten the spectrum at every time, with one gain for all traces."""
 
     name = "balance-spectrum"
+    inputs = (ALL_AMPLITUDES, LIVE)
     prewhitening: float = number(PREWHITENING, "share of the peak power added to every band", positive=True, most=1)
     half_height: float = number(SMOOTHING, "samples on either side over which power is averaged", positive=True)
 

@@ -55,7 +55,7 @@ class Spectrum:
 def sampled_spectrum(samples: Samples, name: str, smoothing: float = SMOOTHING) -> Spectrum:
     """The spectrum of the input `name`, from about a thousand whole traces."""
     traces, lives = [np.zeros((0, samples.shape[-1]))], [np.zeros((0, samples.shape[-1]), bool)]
-    for block in samples.blocks((64, None) if samples.ndim == 2 else (8, 8, None), count=16):
+    for block in samples.blocks((64, None) if samples.ndim == 2 else (8, 8, None), count=16, faint=True):
         values = samples.backend.to_host(block.arrays[name]).reshape(-1, samples.shape[-1]).astype(np.float64)
         live = block.lives[name]
         traces.append(values * block.units[name])

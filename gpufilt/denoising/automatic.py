@@ -30,7 +30,7 @@ from gpufilt.engine import (
     option,
     run,
 )
-from gpufilt.engine.method import AMPLITUDES, LIVE
+from gpufilt.engine.method import ALL_AMPLITUDES, LIVE
 from gpufilt.engine.options import checked_number
 from gpufilt.structure.noise import SEGMENT, SPIKY, local_noise, noise_spectra
 from gpufilt.structure.offset import less_offset, offset_of
@@ -61,7 +61,7 @@ class Denoise(Method):
 
     name: ClassVar[str] = "denoise"
     inputs: ClassVar[tuple[Input, ...]] = (
-        AMPLITUDES,
+        ALL_AMPLITUDES,
         LIVE,
         Input("guide", "a volume whose layers and faults steer the filter, such as the full stack", mutes=True),
         Input("mask", "how much of the filter each sample gets, from 0 to 1", unit=None),

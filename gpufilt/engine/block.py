@@ -11,7 +11,9 @@ from typing import TypeAlias
 import numpy as np
 
 from gpufilt.backends import Array, Backend
+from gpufilt.engine.loud import loud_samples, without
 from gpufilt.engine.method import Input, Output
+from gpufilt.engine.still import between_first_and_last, far_filler, filler
 
 Box: TypeAlias = tuple[slice, ...]  # with a start and a stop for every axis
 
@@ -37,6 +39,14 @@ class Block:
             self,
             data=self.data if data is None else data,
             report=lambda fraction: self.report(start + (stop - start) * fraction),
+        )
+
+    def without(self, name: str, dropped: Array) -> Block:
+        """This block with the samples `dropped` of the input `name` missing too."""
+        values, live = without(self.backend, self.arrays[name], self.lives[name], dropped)
+        changed = {"data": values, "live": live} if name == next(iter(self.arrays)) else {}
+        return dataclasses.replace(
+            self, arrays={**self.arrays, name: values}, lives={**self.lives, name: live}, **changed
         )
 
     def in_unit(self, unit: float, inputs: Sequence[Input]) -> Block:
@@ -68,19 +78,33 @@ def load(
         if declared.boolean:
             arrays[name] = backend.asarray(raw[name], np.bool_)
             continue
-        values, live, peak = _without_missing(backend, declared, raw[name], mask, name == first, locate)
+        own_mask = mask if name == first or declared.mutes or declared.unit == "data" else None
+        values, live, peak = _without_missing(backend, declared, raw[name], own_mask, locate)
         if declared.unit == "data":
             units[name] = units[first]
         else:
             units[name] = _unit_of(peak, values.dtype) if declared.unit else 1.0
         if peak / units[name] > np.finfo(np.float32).max.item():
             raise ValueError(f"{name} holds {peak:.3g}, which is too large for float32; scale it")
-        arrays[name], lives[name] = _scaled(backend, values, units[name]), live
+        arrays[name] = _scaled(backend, values, units[name])
         if units[name] >= 1e9 and declared.unit != "data":
             _refuse_null_values(name, arrays[name], peak)
+        for find in _further_rules(declared) if own_mask is None else ():
+            if (dropped := find(backend, arrays[name], live)) is not None:
+                values, live = without(backend, values, live, dropped)
+                units[name] = _unit_of(_peak(values), values.dtype)
+                arrays[name] = _scaled(backend, values, units[name])
+        lives[name] = live
         if declared.keep_nan and live is not None:
             arrays[name] = backend.xp.where(live, arrays[name], np.float32(np.nan))
     return Block(backend, arrays[first], lives[first], units[first], arrays, lives, units)
+
+
+def _further_rules(declared: Input) -> list[Callable[[Backend, Array, Array], Array]]:
+    """What finds the samples that are missing although they are neither NaN nor a mute."""
+    if declared.mutes:
+        return [filler] if declared.keeps_loud else [filler, loud_samples]
+    return [far_filler] if declared.keep_nan and declared.unit == "own" else []
 
 
 def _without_missing(
@@ -88,12 +112,11 @@ def _without_missing(
     declared: Input,
     values: Array,
     mask: Array,
-    is_data: bool,
     locate: Callable[[tuple[int, ...]], tuple[int, ...]],
 ) -> tuple[Array, Array, float]:
     """The values with zeros for missing samples, the live samples or None, and the largest magnitude."""
     xp, live = backend.xp, None
-    masked = mask is not None and (is_data or declared.mutes or declared.unit == "data")
+    masked = mask is not None
     if values.dtype.kind != "f" or values.dtype.itemsize < 4:
         values = backend.asarray(values)
     if masked and not bool(mask.all()):
@@ -108,7 +131,8 @@ def _without_missing(
         where = f"at index {locate(index)}" if declared.layout != "traces" else f"in trace {index}"
         raise ValueError(f"{declared.name} holds an infinity {where}; set it to NaN to treat it as missing")
     if declared.mutes and not masked and not bool(((values[..., 0] != 0) & (values[..., -1] != 0)).all()):
-        live = _between_mutes(backend, values) if live is None else _between_mutes(backend, values) & live
+        recorded = between_first_and_last(backend, values != 0)
+        live = recorded if live is None else recorded & live
     if live is not None:
         live = backend.asarray(xp.broadcast_to(live, values.shape), np.bool_)
     return values, live, peak
@@ -131,14 +155,6 @@ def _refuse_null_values(name: str, scaled: Array, peak: float) -> None:
 def _peak(values: Array) -> float:
     """NaN if any value is."""
     return max(abs(float(values.max())), abs(float(values.min())))
-
-
-def _between_mutes(backend: Backend, values: Array) -> Array:
-    xp, count = backend.xp, values.shape[-1]
-    nonzero, time = values != 0, xp.arange(count)
-    first = xp.where(nonzero.any(axis=-1), nonzero.argmax(axis=-1), count)
-    end = count - nonzero[..., ::-1].argmax(axis=-1)
-    return (time >= first[..., None]) & (time < end[..., None])
 
 
 def _unit_of(peak: float, dtype: np.dtype) -> float:

@@ -16,6 +16,7 @@ from gpufilt.engine.block import Block, Box, finish, load
 from gpufilt.engine.estimates import Estimate
 from gpufilt.engine.gaps import read_bridged
 from gpufilt.engine.kinds import computed, is_lazy
+from gpufilt.engine.loud import WIDEST
 from gpufilt.engine.method import Method, Needs
 from gpufilt.engine.sampling import Samples
 
@@ -69,7 +70,10 @@ class Job:
     def needs(self, estimate: Estimate) -> Needs:
         """What a tile needs, with a halo for each of the caller's axes."""
         needs = self._inner.needs(_Numbers(estimate.numbers), len(self.axes.kept))
-        return dataclasses.replace(needs, halo=self.axes.outer(tuple(int(n) for n in needs.halo), 0))
+        halo = tuple(int(n) for n in needs.halo)
+        if any(self.has_mutes(name) and not declared.keeps_loud for name, declared in self._inputs.items()):
+            halo = tuple(max(n, WIDEST) for n in halo)  # to tell loud samples from the edge of a loud zone
+        return dataclasses.replace(needs, halo=self.axes.outer(halo, 0))
 
     def compute(
         self,

@@ -34,7 +34,8 @@ class Input:
     help: str = ""
     layout: Layout = "samples"
     unit: Literal["own", "data"] | None = "own"  # scaled by its own peak, like the data, or not at all
-    mutes: bool = False  # a trace's leading and trailing zeros are missing
+    mutes: bool = False  # amplitudes: a trace's leading and trailing zeros are missing, as are filler and loud samples
+    keeps_loud: bool = False  # the filter mends loud samples itself, or never mixes traces
     keep_nan: bool = False  # missing samples reach the filter as NaN, not as zeros
     boolean: bool = False  # a mask; with the layout "samples" it may also be given for each trace
     required: bool = False  # the data always is
@@ -54,6 +55,7 @@ class Output:
 
 
 AMPLITUDES = Input("data", mutes=True)
+ALL_AMPLITUDES = Input("data", mutes=True, keeps_loud=True)
 LIVE = Input("live", "which traces or samples hold data", boolean=True)
 
 

@@ -1,20 +1,23 @@
-"""The blocks on which a filter settles its global numbers: the same ones every time, and of live data."""
+"""The blocks on which a filter settles its global numbers: the same ones every time, and of live, audible data."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gpufilt.backends import Array, Backend
 from gpufilt.engine.block import Block, Box
+from gpufilt.engine.loud import loud_samples
+from gpufilt.engine.still import hushed, steps
 
 if TYPE_CHECKING:
     from gpufilt.engine.job import Job
 
 _SHAPES = {2: (128, 256), 3: (24, 24, 64)}
+_SILENT = 0.01  # of the step from sample to sample that a tenth of the samples exceed
 _PATIENCE = 8  # blocks that are tried for each one wanted, before those that are less than half live will do
 
 
@@ -40,19 +43,37 @@ class Samples:
         """All of a small input, such as one with a value for each trace."""
         return self._job.cut(self.backend, self._job.whole, [name])[name]
 
-    def blocks(self, shape: Sequence[int | None] | None = None, count: int = 8) -> list[Block]:
+    def blocks(self, shape: Sequence[int | None] | None = None, count: int = 8, faint: bool = False) -> list[Block]:
         """Up to `count` blocks of about `shape`, spread over the live data; none if there is no live sample.
 
         None in `shape` takes an axis whole. A volume no larger than the blocks together is the one block.
+        Amplitudes that are very loud are not live, nor, unless `faint`, are those that are all but silent.
         """
         wanted = [min(n or whole, whole) for n, whole in zip(shape or _SHAPES[self.ndim], self.shape, strict=True)]
         if math.prod(self.shape) <= count * math.prod(wanted):
             wanted = list(self.shape)
+        blocks = self._most_live(wanted, count, {})
+        # Near-silence is known only beside the rest. If it fills much of a block, another may do better.
+        floors = {
+            name: 0 if faint else self._floor(blocks, name) for name in filter(self._job.has_mutes, self._job.sources)
+        }
+        heard = [_heard(block, floors) for block in blocks]
+        if wanted != list(self.shape) and any(_share(a) < _share(b) for a, b in zip(heard, blocks, strict=True)):
+            del blocks, heard
+            return self._most_live(wanted, count, floors)
+        return heard
+
+    def _floor(self, blocks: Sequence[Block], name: str) -> float:
+        """The step from sample to sample, in the user's unit, below which the input `name` is all but silent."""
+        unit = max((block.units[name] for block in blocks), default=1.0)
+        sizes = [steps(block.arrays[name]) * np.float32(block.units[name] / unit) for block in blocks]
+        return _SILENT * unit * self.quantile(blocks, sizes, 0.9)
+
+    def _most_live(self, wanted: Sequence[int], count: int, floors: Mapping[str, float]) -> list[Block]:
         found: list[tuple[float, Block]] = []
         for tried, box in enumerate(_spread(self.shape, wanted), 1):
-            block = self._job.load(self.backend, self._job.axes.outer(box, slice(0, 1)))
-            share = 1.0 if block.live is None else min(2 * float(block.live.mean()), 1.0)
-            if share:
+            block = _heard(self._job.load(self.backend, self._job.axes.outer(box, slice(0, 1))), floors)
+            if share := _share(block):
                 found = sorted([*found, (share, block)], key=lambda pair: -pair[0])[:count]
             if (len(found) == count and found[-1][0] == 1) or (found and tried >= _PATIENCE * count):
                 break
@@ -71,6 +92,19 @@ class Samples:
         stride = max(prime for prime in (1, 3, 7, 13, 29, 61, 127) if prime == 1 or total // prime >= 50_000)
         pooled = [self.backend.to_host(part[::stride].copy()) for part in parts]
         return float(np.quantile(np.concatenate(pooled), fraction)) if total else 0.0
+
+
+def _share(block: Block) -> float:
+    """How well live samples fill the block: half of them are as good as all."""
+    return 1.0 if block.live is None else min(2 * float(block.live.mean()), 1.0)
+
+
+def _heard(block: Block, floors: Mapping[str, float]) -> Block:
+    """The block without what is very loud, or stays below the floor, in the inputs that have one."""
+    for name, floor in floors.items():
+        block = block.without(name, loud_samples(block.backend, block.arrays[name], block.lives[name]))
+        block = block.without(name, hushed(block.backend, block.arrays[name], min(floor / block.units[name], 100)))
+    return block
 
 
 def _spread(shape: Sequence[int], size: Sequence[int]) -> Iterator[Box]:

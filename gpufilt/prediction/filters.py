@@ -30,7 +30,8 @@ from gpufilt.engine import (
     run,
     scales,
 )
-from gpufilt.engine.method import AMPLITUDES, LIVE
+from gpufilt.engine.loud import loud_samples
+from gpufilt.engine.method import ALL_AMPLITUDES, LIVE
 from gpufilt.prediction.predictions import DAMPING_REACH, NO_CUTOFF, Predictor
 from gpufilt.structure.offset import less_offset, offset_of
 from gpufilt.structure.slopes import (
@@ -42,6 +43,7 @@ from gpufilt.structure.slopes import (
     slopes_of,
     time_stretch,
 )
+from gpufilt.structure.smoothing import fill_missing
 
 METHODS = ("similarity-mean", "lum", "mean", "median")
 
@@ -58,7 +60,7 @@ class PlaneWaveFilter(Method):
     """Predict each trace from its neighbours along the slopes, and combine the predictions."""
 
     name = "plane-wave-filter"
-    inputs = (AMPLITUDES, SLOPES, LIVE)
+    inputs = (ALL_AMPLITUDES, SLOPES, LIVE)
     method: str = choice(METHODS[0], "how the predictions are combined", METHODS, settles=False)
     radius: Scales = scales(2, "traces on either side that predict a trace", whole=True, axes="lateral", settles=False)
     ranks: int | Sequence[int] | None = option(
@@ -112,7 +114,12 @@ class PlaneWaveFilter(Method):
 
     def apply(self, block: Block, numbers: Numbers) -> Array:
         ndim = block.data.ndim
-        slopes = slopes_of(block, numbers["slopes"])
+        loud = loud_samples(block.backend, block.data, block.live)
+        heard = block.without("data", loud)
+        slopes = slopes_of(heard, numbers["slopes"])
+        if loud is not None:
+            block = block.step(0, 1, heard.data + loud * fill_missing(block.backend, heard.data, heard.live)[0])
+        del heard, loud
         block.report(0.2)
         offset = numbers.get("offset", 0) / block.unit if self.method == "similarity-mean" else 0
         if offset:  # it would make all predictions alike

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpufilt.backends import Array, Backend, kernel
+from gpufilt.engine.loud import WIDEST, loud_samples, without
 from gpufilt.structure.smoothing import axis_scales, gaussian
 from gpufilt.structure.steering import link_slopes, live_links, neighbours, window_mean
 
@@ -23,6 +24,7 @@ SEGMENT = 32  # samples in a window of the spectra, which so have 17 frequencies
 SILENCE = 1e-24  # the variance where nothing can be measured
 SPIKY = 1e-3  # from this share of spikes on, the data count as spiky; rough geology alone gives less
 _LEVEL_WINDOW = {2: (12.0, 10.0), 3: (4.0, 8.0)}  # traces, samples: enough for the level to be good to about 5%
+_HUSHED = 0.02  # of the amplitude nearby: samples below it are in another zone, such as the water
 _MOST_SEGMENTS = 8192  # of one block: their spectrum is good to 2%
 
 
@@ -52,21 +54,44 @@ def local_noise(backend: Backend, u: Array, live: Array = None, *, spiky: bool =
     for Gaussian noise. A spike lies outside the range of its neighbours by more than 4.5 standard deviations (9 unless
     the data are `spiky`), and a noisy stretch of a trace by 2 on average. Both must also exceed a leeway for the
     neighbours' own disagreement and amplitude, so that neither faults nor strong reflectors are mended, and a spike
-    must be brief.
+    must be brief. Stretches that drown the traces around them count as missing, and are filled in from those.
     """
     axes = u.ndim - 1
+    loud = loud_samples(backend, u, live)
+    u, live = without(backend, u, live, loud)
     slopes = link_slopes(backend, u, live_links(backend, live))
     misfit, first, second, leeway, burst = (backend.empty(u.shape) for _ in range(5))
     backend.run(_layer_misfit, u.shape, u, slopes, live, misfit, first, second, 1, axes)
     gaussian(backend, first, axis_scales(u.ndim, 0, 2), out=leeway)
     gaussian(backend, second, axis_scales(u.ndim, 0, 6), out=burst)
-    backend.run(_log_power, u.shape, misfit, first, second)
-    logarithm = window_mean(backend, first, _LEVEL_WINDOW[u.ndim], out=misfit)
-    counted = window_mean(backend, second, _LEVEL_WINDOW[u.ndim], out=first)
-    variance, mended = second, first
-    backend.run(_geometric_variance, u.shape, logarithm, counted, variance)
+    nearby = window_mean(backend, leeway, _LEVEL_WINDOW[u.ndim], out=first)
+    nearby *= np.float32(_HUSHED)
+    hushed = (leeway < nearby) & (misfit != 0)
+    if bool(hushed.any()):  # a geometric mean would carry their silence far into the signal, so each zone has its own
+        apart = _variance(backend, misfit * hushed, first, backend.empty(u.shape))
+        misfit *= ~hushed
+        variance = _variance(backend, misfit, first, second)
+        backend.xp.copyto(variance, apart, where=hushed)
+    else:
+        variance = _variance(backend, misfit, first, second)
+    mended, spare = first, misfit
     backend.run(_mend_samples, u.shape, u, slopes, live, variance, leeway, burst, mended, 1 if spiky else 2, axes)
+    for _ in range(WIDEST - 1 if loud is not None else 0):  # each round fills one more trace from either side
+        live = live | (loud & (mended != 0))
+        if not bool((loud & ~live).any()):
+            break
+        backend.run(_mend_samples, u.shape, mended, slopes, live, variance, leeway, burst, spare, 1, axes)
+        backend.xp.copyto(mended, spare, where=loud & ~live)
     return Noise(variance, mended, slopes)
+
+
+def _variance(backend: Backend, misfit: Array, spare: Array, out: Array) -> Array:
+    """The local variance of the misfits that are not zero. `misfit` and `spare` are overwritten."""
+    backend.run(_log_power, out.shape, misfit, spare, out)
+    logarithm = window_mean(backend, spare, _LEVEL_WINDOW[out.ndim], out=misfit)
+    counted = window_mean(backend, out, _LEVEL_WINDOW[out.ndim], out=spare)
+    backend.run(_geometric_variance, out.shape, logarithm, counted, out)
+    return out
 
 
 def noise_spectra(backend: Backend, blocks: Sequence[tuple[Array, Array]]) -> Spectra:
@@ -80,6 +105,9 @@ def noise_spectra(backend: Backend, blocks: Sequence[tuple[Array, Array]]) -> Sp
     if not any(len(part[0]) for part in parts):
         return Spectra(np.ones(SEGMENT // 2 + 1), np.ones(SEGMENT // 2 + 1), 0.0, 0.0, 1.0, 0.0)
     raw, mended, near, far, variance = (np.concatenate(field) for field in zip(*parts, strict=True))
+    power = np.mean(mended**2, axis=1, keepdims=True) + SILENCE
+    gain = np.minimum(10 * np.sqrt(np.quantile(power, 0.85) / power), 1)  # so that no loud zone outweighs all the rest
+    raw, mended, near, far, variance = gain * raw, gain * mended, gain * near, gain * far, gain**2 * variance
     count = 2 * (blocks[0][0].ndim - 1)  # of neighbours
     interpolated = 1 - 0.55 * np.sin(np.pi * np.fft.rfftfreq(SEGMENT)) ** 8  # the power that a shift keeps, on average
     floor = _colour(4 * near - far, variance, 0.25) * (count + 1) / (9 * count + 17 * interpolated)

@@ -1,0 +1,86 @@
+"""Samples that drown those around them: sweeps, bad channels, bursts, huge spikes and scattered null values.
+
+A stretch of a trace is loud if, along some lateral axis, few of the traces around it come near its RMS amplitude. The
+louder it is, the more traces may share its level before they count as a change of gain. In such a stretch, a sample is
+loud if one within two of it stands out too. A spike is loud if all but one of the 26 samples around it are far smaller.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from gpufilt.backends import Array, Backend, kernel, separable
+
+_NARROW, WIDEST = 4, 12  # traces in a row
+_RATIOS = 40.0, 6.0**2, 20.0**2  # of a spike's amplitude, and of the power of a narrow and of a wide stretch
+_WINDOW, _LONG_WINDOW = (np.hanning(2 * reach + 1)[1:-1] / reach for reach in (28, 112))
+
+
+def loud_samples(backend: Backend, u: Array, live: Array) -> Array:
+    """The loud samples, or None if there are none. `u` is about 1, and zero where it is not live."""
+    found, lateral = None, [None] * (u.ndim - 1)
+    for _ in range(2):  # the loudest may hide others
+        power, loud = separable(backend, u, [*lateral, _WINDOW], times=u), backend.empty(u.shape, np.bool_)
+        backend.run(_mark_loud, u.shape, u, power, power, live, loud, *_RATIOS, _NARROW, WIDEST, u.ndim - 1)
+        if bool(loud.any()):  # but a first arrival is as loud on the next traces, only later
+            others = separable(backend, u, [*lateral, _LONG_WINDOW], times=u)
+            backend.xp.maximum(others, power, out=others)
+            backend.run(_mark_loud, u.shape, u, power, others, live, loud, *_RATIOS, _NARROW, WIDEST, u.ndim - 1)
+        if not bool(loud.any()):
+            break
+        found = loud if found is None else found | loud
+        u, live = without(backend, u, live, loud)
+    return found
+
+
+def without(backend: Backend, u: Array, live: Array, dropped: Array) -> tuple[Array, Array]:
+    """`u` and its live samples, with those that are `dropped` missing too."""
+    if dropped is None:
+        return u, live
+    return backend.xp.where(dropped, u.dtype.type(0), u), ~dropped if live is None else live & ~dropped
+
+
+def _compared(own: Array, others: Array, axes: Sequence[int], steps: Iterable[Sequence[int]], few: int) -> Array:
+    """Where fewer than `few` of the `others` at these `steps` reach `own`, the number and the sum of those below it."""
+    quiet, alike, total = np.zeros((3, *own.shape), np.float32)
+    for step in steps:
+        here, there = [slice(None)] * own.ndim, [slice(None)] * own.ndim
+        for axis, n in zip(axes, step, strict=True):
+            here[axis], there[axis] = slice(max(-n, 0), -n if n > 0 else None), slice(max(n, 0), n if n < 0 else None)
+        at, other = tuple(here), others[tuple(there)]
+        below = (other > 0) & (other < own[at])
+        quiet[at] += below
+        alike[at] += (other > 0) & ~below
+        total[at] += below * other
+        if not (alike < few)[own > 0].any():
+            break
+    return quiet * (alike < few), total
+
+
+@kernel("loud.cuh")
+def _mark_loud(
+    u: Array,
+    power: Array,
+    others: Array,
+    live: Array,
+    loud: Array,
+    spike: float,
+    narrow_ratio: float,
+    wide_ratio: float,
+    narrow: int,
+    wide: int,
+    axes: int,
+) -> None:
+    from scipy import ndimage
+
+    power, others = (power, others) if live is None else (power * live, others * live)
+    peak = ndimage.maximum_filter1d(u * u, 5)
+    around = [step for step in itertools.product((0, 1, -1), range(-4, 5)) if any(step)]
+    loud[...] = _compared(abs(u) / np.float32(spike), abs(u), (axes - 1, axes), around, 2)[0] >= 8
+    for axis, (ratio, width) in itertools.product(range(axes), ((narrow_ratio, narrow), (wide_ratio, wide))):
+        steps = [(sign * n,) for n in range(1, 2 * width + 1) for sign in (1, -1)]
+        quiet, total = _compared(power / np.float32(ratio), others, (axis,), steps, width)
+        loud |= (quiet > width) & (peak * quiet > 9 * total)

@@ -1,0 +1,78 @@
+"""Stretches of traces in which nothing happens: a constant that fills the dead parts, and near-silence."""
+
+from __future__ import annotations
+
+from gpufilt.backends import Array, Backend
+
+_FILL = 16  # equal samples in a row: more than clipping or coarse rounding leave
+_FAR = 20
+_HUSH = 8  # small steps in a row: more than the crest of a wave has
+
+
+def filler(backend: Backend, u: Array, live: Array) -> Array:
+    """The samples that a constant other than zero fills, such as 128 or -999.25; None if there are none.
+
+    They are its long runs, and runs of any length at the ends of traces. In a model of blocks or ramps, which has no
+    waves, constants are data.
+    """
+    probe = u[..., :: (_FILL - 1) // 3]  # every long run has three of these, and most data stops here
+    middle = probe[..., 1:-1]
+    if not bool(((middle == probe[..., :-2]) & (middle == probe[..., 2:]) & (middle != 0)).any()):
+        return None
+    filled = _in_runs(backend, (u[..., 1:] == u[..., :-1]) & (u[..., 1:] != 0), _FILL - 1)
+    if not bool(filled.any()) or not _has_waves(u, filled):
+        return None
+    values = u[filled]
+    if float(values.min()) == float(values.max()):
+        filled |= ~between_first_and_last(backend, (u != values[0]) if live is None else (u != values[0]) & live)
+    return filled
+
+
+def far_filler(backend: Backend, u: Array, live: Array) -> Array:
+    """The `filler` of an attribute, which may rest on a value of its own: only one far beyond all others counts."""
+    filled = filler(backend, u, live)
+    if filled is None:
+        return None
+    sizes = abs(u)
+    far = sizes == sizes.max()
+    return far if bool((far & filled).any()) and float((sizes * ~far).max()) * _FAR < float(sizes.max()) else None
+
+
+def steps(u: Array) -> Array:
+    """How much each sample differs from the one before."""
+    sizes = u * 0
+    sizes[..., 1:] = abs(u[..., 1:] - u[..., :-1])
+    return sizes
+
+
+def hushed(backend: Backend, u: Array, floor: float) -> Array:
+    """The samples in stretches that change by less than `floor` from each to the next; None if there are none."""
+    found = _in_runs(backend, steps(u)[..., 1:] < floor, _HUSH)
+    return found if bool(found.any()) else None
+
+
+def between_first_and_last(backend: Backend, marked: Array) -> Array:
+    """The samples from the first to the last of each trace that is `marked`."""
+    xp, count = backend.xp, marked.shape[-1]
+    time = xp.arange(count)
+    first = xp.where(marked.any(axis=-1), marked.argmax(axis=-1), count)
+    end = count - marked[..., ::-1].argmax(axis=-1)
+    return (time >= first[..., None]) & (time < end[..., None])
+
+
+def _in_runs(backend: Backend, joined: Array, length: int) -> Array:
+    """The samples in runs of `length` links or more. `joined` has a link from each sample to the next."""
+    found = backend.xp.zeros((*joined.shape[:-1], joined.shape[-1] + 1), bool)
+    reach = 1
+    while reach < length:  # doubling, until `joined` says whether a whole run starts at each sample
+        step = min(reach, length - reach)
+        joined, reach = joined[..., :-step] & joined[..., step:], reach + step
+    for step in range(length + 1 if bool(joined.any()) else 0):
+        found[..., step : step + joined.shape[-1]] |= joined
+    return found
+
+
+def _has_waves(u: Array, filled: Array) -> bool:
+    rises, falls = u[..., 1:] > u[..., :-1], u[..., 1:] < u[..., :-1]
+    turns = int(((rises[..., 1:] & falls[..., :-1]) | (falls[..., 1:] & rises[..., :-1])).sum())
+    return turns > _FILL + 0.02 * int((~filled & (u != 0)).sum())
