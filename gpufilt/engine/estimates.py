@@ -5,8 +5,9 @@ from __future__ import annotations
 import json
 import math
 import os
+import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 from gpufilt.disk import expanded, write_text
@@ -30,12 +31,15 @@ class Estimate:
         The options that it was made with. The filter takes them over.
     numbers : dict
         What was measured or chosen.
+    checksum : int or None
+        Of all these, as the filter left them. If they no longer match it, they are checked before they are used.
     """
 
     filter: str
     ndim: int
     options: Mapping[str, Any]
     numbers: Mapping[str, Any]
+    checksum: int | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         for name in ("options", "numbers"):  # as they come back from a file, so that both give the same result
@@ -82,7 +86,22 @@ def from_stored(stored: Any) -> Estimate:
     for name, kind in {"filter": str, "ndim": int, "options": dict, "numbers": dict}.items():
         if not isinstance(stored, dict) or type(stored.get(name)) is not kind:
             raise ValueError(f'"{name}" is missing or of the wrong kind')
-    return Estimate(stored["filter"], stored["ndim"], stored["options"], stored["numbers"])
+    return Estimate(stored["filter"], stored["ndim"], stored["options"], stored["numbers"], stored.get("checksum"))
+
+
+def signed(estimate: Estimate) -> Estimate:
+    """The estimate with the checksum of what it holds now."""
+    return replace(estimate, checksum=_checksum(estimate))
+
+
+def is_intact(estimate: Estimate) -> bool:
+    """Whether the estimate holds just what a filter settled."""
+    return estimate.checksum == _checksum(estimate)
+
+
+def _checksum(estimate: Estimate) -> int:
+    content = [estimate.filter, estimate.ndim, estimate.options, estimate.numbers]
+    return zlib.crc32(json.dumps(content, sort_keys=True, default=repr).encode())
 
 
 def _plain(value: Any) -> Any:

@@ -13,12 +13,13 @@ import numpy as np
 from gpufilt.backends import Array, Backend
 from gpufilt.engine.axes import Axes
 from gpufilt.engine.block import Block, Box, finish, load
-from gpufilt.engine.estimates import Estimate
+from gpufilt.engine.estimates import Estimate, is_intact, signed
 from gpufilt.engine.gaps import read_bridged
 from gpufilt.engine.kinds import computed, is_lazy
 from gpufilt.engine.loud import WIDEST
 from gpufilt.engine.method import Method, Needs
 from gpufilt.engine.sampling import Samples
+from gpufilt.engine.vetting import blaming, check_result, vet
 
 
 class Job:
@@ -53,7 +54,7 @@ class Job:
         ndim, options = len(self.axes.kept), self.method.options()
         if given is None:
             with backend.activated():
-                return Estimate(self.method.name, ndim, options, self._inner.settle(Samples(self, backend)))
+                return signed(Estimate(self.method.name, ndim, options, self._inner.settle(Samples(self, backend))))
         if given.filter != self.method.name:
             raise ValueError(f"the estimate is for {given.filter}, not for {self.method.name}")
         if given.ndim != ndim:
@@ -65,11 +66,15 @@ class Job:
                     f"the estimate was made with {name}={given.options[name]}, not {options[name]};"
                     f" leave {name} out, or make a new estimate"
                 )
+        if is_intact(given):
+            return signed(fitted)
+        vet(self, fitted)
         return fitted
 
     def needs(self, estimate: Estimate) -> Needs:
         """What a tile needs, with a halo for each of the caller's axes."""
-        needs = self._inner.needs(_Numbers(estimate.numbers), len(self.axes.kept))
+        with blaming(estimate):
+            needs = self._inner.needs(dict(estimate.numbers), len(self.axes.kept))
         halo = tuple(int(n) for n in needs.halo)
         if any(self.has_mutes(name) and not declared.keeps_loud for name, declared in self._inputs.items()):
             halo = tuple(max(n, WIDEST) for n in halo)  # to tell loud samples from the edge of a loud zone
@@ -88,11 +93,13 @@ class Job:
             raw = self.cut(backend, box, self.sources)
             block = self._block(backend, box, raw)
             block = dataclasses.replace(block, report=report) if report else block
-            results = self._inner.apply(block, _Numbers(estimate.numbers))
+            with blaming(estimate):
+                results = self._inner.apply(block, dict(estimate.numbers))
+                results = results if isinstance(results, tuple) else (results,)
+                for output, result in () if is_intact(estimate) else zip(self.method.outputs(), results, strict=True):
+                    check_result(block, output, result)
             outputs = []
-            for output, result in zip(
-                self.method.outputs(), results if isinstance(results, tuple) else (results,), strict=True
-            ):
+            for output, result in zip(self.method.outputs(), results, strict=True):
                 name = output.like or self.method.inputs[0].name
                 outputs.append(self.axes.restore(backend, output, finish(block, output, result, name, raw[name])))
             return tuple(outputs)
@@ -168,13 +175,6 @@ class _Piece:
     def __getitem__(self, key: Box) -> Any:
         spans = (part.indices(n)[:2] for part, n in zip(key, self.shape, strict=True))
         return self.array[tuple(slice(a - at.start, b - at.start) for (a, b), at in zip(spans, self.box, strict=True))]
-
-
-class _Numbers(dict[str, Any]):
-    """An estimate's numbers, which may come from a file that was edited."""
-
-    def __missing__(self, name: str) -> Any:
-        raise ValueError(f"the estimate lacks {name!r}; make a new one")
 
 
 def _check_type(name: str, dtype: np.dtype, boolean: bool) -> None:
