@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import inspect
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
@@ -13,12 +14,22 @@ import gpufilt._public  # noqa: F401 (registers the filters)
 from gpufilt.batch import Target, Task
 from gpufilt.batch.pictures import keeps_kind
 from gpufilt.batch.task import Mask, Stack
-from gpufilt.cli.files import open_volume, reading_options
+from gpufilt.cli.files import open_volume, print_notes, reading_options
+from gpufilt.disk import expanded
 from gpufilt.engine import METHODS, Estimate, Input, Method, Output
 from gpufilt.io import Volume
+from gpufilt.io.comparison import oriented_like
+from gpufilt.io.formats import SUFFIXES, detect_format
+from gpufilt.io.samples import sample_size
 
 _SPECIAL: list[type[FilterCommand]] = []
-_HOW_TO_READ = ("inline_byte", "crossline_byte", "gather_byte", "dtype", "variable", "format")
+_PART = ("inlines", "crosslines", "time_range")
+_OF_ONE_FILE = (
+    "shape",
+    "dtype",
+    "samples",
+)  # the outputs of a run, which are further inputs of the next, differ in these
+_OF_ONE_FORMAT = ("inline_byte", "crossline_byte", "gather_byte", "xy_byte", "variable", "format", "interval", "start")
 
 
 class FilterCommand:
@@ -177,12 +188,25 @@ def beside(path: Path, ending: str) -> Path:
 
 def open_companion(path: str, args: argparse.Namespace, volume: Volume) -> Volume:
     """A further input on the grid of `volume`. It may hold the whole survey, or just the part that was chosen."""
-    flags = vars(args).copy()
-    if Path(path).suffix != Path(args.input).suffix:
-        flags |= dict.fromkeys((*_HOW_TO_READ, "shape"))
-    part = {name: flags.pop(name) for name in ("inlines", "crosslines", "time_range")}
-    other = open_volume(path, argparse.Namespace(**flags), quiet=True)
-    other = other if other.shape == volume.shape else other.part(**part)
+    flags = vars(args) | dict.fromkeys(_PART)
+    part = {name: getattr(args, name) for name in _PART if getattr(args, name)}
+    whole = open_volume(args.input, argparse.Namespace(**flags), quiet=True) if part else volume
+    alike = Path(path).suffix == Path(args.input).suffix
+    flags |= dict.fromkeys(_OF_ONE_FILE + (() if alike else _OF_ONE_FORMAT))
+    file = expanded(path)
+    named_raw = SUFFIXES.get(file.suffix.lower()) == "raw" and file.is_file() and detect_format(file) == "raw"
+    if named_raw or (alike and volume.format == "raw"):
+        size = file.stat().st_size
+        types = [volume.source.encoding] * (volume.format == "raw" and args.dtype is not None) + [None]
+        layouts = [(shape, dtype) for dtype in types for shape in (whole.shape, volume.shape)]
+        fitting = (each for each in layouts if math.prod(each[0]) * sample_size(each[1] or "<f4") == size)
+        flags["shape"], flags["dtype"] = next(fitting, layouts[0])
+    other = oriented_like(open_volume(path, argparse.Namespace(**flags), quiet=True), volume)
+    print_notes(path, (note for note in other.notes if note not in volume.notes and not getattr(args, "quiet", False)))
+    if other.shape == whole.shape != volume.shape and not all(axis.known for axis in other.axes):  # so by index
+        other = other.crop(tuple(slice(k, k + size) for k, size in zip(volume.shift, volume.shape, strict=False)))
+    elif other.shape != volume.shape:
+        other = other.part(**part)
     volume.check_same_geometry(other)
     return other
 

@@ -10,7 +10,7 @@ import json
 import math
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _FORMATS = ("segy", "su", "rsf", "sep", "npy", "raw", "zarr")
 _READING = (
     "null", "salvage", "inline_byte", "crossline_byte", "gather_byte", "geometry",
-    "shape", "dtype", "variable", "unit", "format",
+    "shape", "dtype", "variable", "unit", "format", "interval", "start", "samples", "xy_byte",
 )  # fmt: skip
 _PART = ("inlines", "crosslines", "time_range")
 
@@ -41,9 +41,13 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     flag_("--inline-byte", metavar="BYTE", help="where trace headers hold inline numbers")
     flag_("--crossline-byte", metavar="BYTE", help="and crossline numbers (BYTE:2 for two bytes)")
     flag_("--gather-byte", metavar="BYTE", help="where they hold the number of a gather")
+    flag_("--xy-byte", metavar="BYTE", help="where they hold x, followed by y; or midpoint, or none")
     flag_("--geometry", choices=("cube", "line", "gathers"), help="overrule the headers")
     flag_("--shape", type=_shape, metavar="N,N[,N]", help="the shape of a raw file, time last")
-    flag_("--dtype", metavar="TYPE", help="the samples of a raw file: '<f4' (default), '>f4', ...")
+    flag_("--dtype", metavar="TYPE", help="how samples are stored: '<f4' (a raw file's default), '>f4', i2, ibm, ...")
+    flag_("--samples", type=int, metavar="N", help="overrule the number of samples in a SEG-Y trace")
+    flag_("--interval", type=float, metavar="X", help="give or overrule the sample interval, in the file's unit or ms")
+    flag_("--start", type=float, metavar="X", help="and the first sample's time or depth, for all traces")
     flag_("--variable", metavar="NAME", help="which array of a Zarr store")
     flag_("--unit", choices=("s", "ms", "us", "m", "km", "ft"), help="overrule the vertical unit")
     flag_("--format", choices=_FORMATS, help="the input's format, if its name misleads")
@@ -62,9 +66,13 @@ def open_volume(path: str, args: argparse.Namespace, *, quiet: bool = False) -> 
     options = reading_options(args)
     part = {name: options.pop(name) for name in _PART if name in options}
     volume = read(path, **options)
-    for note in () if quiet else volume.notes:
-        print(f"note: {path}: {note}", file=sys.stderr)
+    print_notes(path, () if quiet else volume.notes)
     return volume.part(**part) if part else volume
+
+
+def print_notes(path: str, notes: Iterable[str]) -> None:
+    for note in notes:
+        print(_printable(f"note: {path}: {note}"), file=sys.stderr)
 
 
 def add_commands(subparsers: Any) -> None:
@@ -81,7 +89,6 @@ def add_commands(subparsers: Any) -> None:
     convert.add_argument("input", metavar="IN")
     convert.add_argument("output", metavar="OUT", help=".sgy, .su, .rsf, .H, .npy, .zarr or .raw")
     convert.add_argument("--overwrite", action="store_true", help="replace an existing output")
-    convert.add_argument("--interval", type=float, help="the sample interval of an input that has none, in ms")
     add_reading_flags(convert)
     convert.set_defaults(run=_convert)
 
@@ -95,7 +102,7 @@ def describe(volume: Volume) -> dict[str, Any]:
     cells = math.prod(volume.shape[:-1])
     traces = int(volume.present.sum()) if counted and volume.format in ("segy", "su") else cells
     kind = "prestack" if volume.gathers else "3d" if volume.ndim == 3 else "2d"
-    details = {k: v for k, v in volume.details.items() if k != "stored_shape"}
+    details = {k: v for k, v in volume.details.items() if not k.startswith("stored_")}
     notes = list(volume.notes)
     try:
         provenance = read_provenance(volume.path) if volume.path else None
@@ -135,7 +142,7 @@ def _info(args: argparse.Namespace) -> int:
         print(json.dumps(facts, indent=2))
         return 0
     for name, value in _summary(volume, facts):
-        print("".join(c if c.isprintable() else "?" for c in f"{name:<11} {value}"))
+        print(_printable(f"{name:<11} {value}"))
     if args.text and "text" in facts["header"]:
         print(f"\n{facts['header']['text']}")
     return 0
@@ -156,6 +163,8 @@ def _summary(volume: Volume, facts: dict[str, Any]) -> Iterator[tuple[str, str]]
     yield "traces", f"{facts['traces']}{missing}"
     if places := header.get("line_number_bytes") or header.get("gather_bytes"):
         yield "numbered by", f"trace header byte{'s' * (len(places) > 1)} {' and '.join(map(str, places))}"
+    if places := header.get("coordinate_bytes"):
+        yield "located by", f"trace header byte{'s' * (len(places) > 1)} {' and '.join(map(str, places))}"
     if volume.spacing:
         unit = volume.placement.unit if volume.placement else volume.axes[0].standard().unit
         yield "spacing", f"{' x '.join(f'{step:.4g}' for step in volume.spacing)} {unit}".strip()
@@ -174,11 +183,13 @@ def _convert(args: argparse.Namespace) -> int:
 
     volume = open_volume(args.input, args)
     parameters = {"command": "convert", "input": args.input, **reading_options(args)}
-    if args.interval is not None:
-        parameters["interval"] = args.interval
-    write(args.output, volume, overwrite=args.overwrite, interval=args.interval, provenance=parameters)
+    write(args.output, volume, overwrite=args.overwrite, provenance=parameters)
     print(f"wrote {args.output}: {' x '.join(map(str, volume.shape))} samples")
     return 0
+
+
+def _printable(line: str) -> str:
+    return "".join(c if c.isprintable() else "?" for c in line)
 
 
 def _range(text: str) -> tuple[float | None, float | None]:

@@ -3,23 +3,31 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 Box = tuple[slice, ...]
 
-# Each unit as a multiple of the unit that SEG-Y uses for the same quantity.
+# Each unit as a multiple of the unit that SEG-Y uses for the same quantity, and its other spellings.
 _UNITS = {
-    "s": ("ms", 1e3),
-    "sec": ("ms", 1e3),
-    "seconds": ("ms", 1e3),
-    "msec": ("ms", 1.0),
-    "milliseconds": ("ms", 1.0),
-    "us": ("ms", 1e-3),
-    "km": ("m", 1e3),
-    "kft": ("ft", 1e3),
+    "s": ("ms", 1e3, "sec second"),
+    "ms": ("ms", 1.0, "msec millisec millisecond"),
+    "us": ("ms", 1e-3, "usec µs μs microsec microsecond"),
+    "m": ("m", 1.0, "meter metre"),
+    "km": ("m", 1e3, "kilometer kilometre"),
+    "ft": ("ft", 1.0, "foot feet"),
+    "kft": ("ft", 1e3, "kilofeet"),
 }
+_SPELLINGS = {word + s: unit for unit, (*_, words) in _UNITS.items() for word in words.split() for s in ("", "s")}
+
+
+def unit_symbol(text: str) -> str | None:
+    """The symbol of a unit of time or length however it is spelt, such as "m" for "Metres"."""
+    word = text.lower().strip(" .()[]")
+    return word if word in _UNITS else _SPELLINGS.get(word)
 
 
 @dataclass(frozen=True)
@@ -68,7 +76,7 @@ class Axis:
 
     def standard(self) -> Axis:
         """The same axis in milliseconds, metres or feet, if its unit is a multiple of one."""
-        unit, scale = _UNITS.get(self.unit.lower(), (self.unit, 1.0))
+        unit, scale, _ = _UNITS.get(unit_symbol(self.unit) or "", (self.unit, 1.0, ""))
         return replace(self, start=self.start * scale, step=self.step * scale, unit=unit)
 
     def select(self, limits: tuple[float | None, float | None]) -> slice:
@@ -147,17 +155,41 @@ def extent(box: Box) -> tuple[int, ...]:
 
 @dataclass(frozen=True)
 class Placement:
-    """The grid on the map: (east, north) of its first trace and of one step on each axis."""
+    """The grid on the map: (east, north) of its first trace and of one step on each axis.
+
+    For a 2-D line those are of a straight stand-in. If it bends, `path` holds (index, east, north) along it.
+    """
 
     origin: tuple[float, float]
     steps: tuple[tuple[float, float], ...]
     unit: str = ""
+    path: tuple[tuple[float, float, float], ...] = ()
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Placement:
+        """The reverse of `dataclasses.asdict`, after a trip through JSON."""
+        origin, *steps = ((float(east), float(north)) for east, north in (stored["origin"], *stored["steps"]))
+        path = tuple((float(k), float(east), float(north)) for k, east, north in stored.get("path", ()))
+        return cls(origin, tuple(steps), str(stored["unit"]), path)
+
+    def at(self, places: np.ndarray) -> np.ndarray:
+        """(east, north) on the last axis, for indices on the last axis."""
+        points = places @ np.array(self.steps) + self.origin
+        if self.path:
+            nodes = np.array(self.path)
+            bends = nodes[:, 1:] - nodes[:, :1] * self.steps[0] - self.origin
+            points += np.stack([np.interp(places[..., 0], nodes[:, 0], bend) for bend in bends.T], axis=-1)
+        return points
+
+    def resampled(self, starts: Sequence[float], strides: Sequence[float]) -> Placement:
+        """The placement of the grid whose index k on each axis is index `start + k * stride` of this one."""
+        east, north = np.add(self.origin, np.dot(starts, self.steps)).tolist()
+        steps = tuple((e * stride, n * stride) for (e, n), stride in zip(self.steps, strides, strict=True))
+        path = tuple(sorted(((k - starts[0]) / strides[0], e, n) for k, e, n in self.path))
+        return Placement((east, north), steps, self.unit, path)
 
     def moved(self, box: Box) -> Placement:
-        starts = [part.start for part in box[: len(self.steps)]]
-        east, north = np.add(self.origin, np.dot(starts, self.steps)).tolist()
-        return replace(self, origin=(east, north))
+        return self.resampled([part.start for part in box[: len(self.steps)]], [1] * len(self.steps))
 
     def refined(self, factors: tuple[int, ...]) -> Placement:
-        pairs = zip(self.steps, factors, strict=True)
-        return replace(self, steps=tuple((e / f, n / f) for (e, n), f in pairs))
+        return self.resampled([0] * len(factors), [1 / factor for factor in factors])

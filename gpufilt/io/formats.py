@@ -12,11 +12,12 @@ import numpy as np
 
 from gpufilt.disk import UNFINISHED, PathLike, expanded, real
 
-from . import npy, raw, rsf, segy, su, zarr_store
+from . import npy, raw, rsf, rsf_output, segy, su, zarr_store
 from .axes import Axis
 from .options import ReadOptions
 from .provenance import Provenance, checked, read_sidecar
 from .records import InputFile
+from .segy_header import byte_order
 from .volume import Volume
 
 OPENERS = {
@@ -31,8 +32,8 @@ OPENERS = {
 OUTPUTS = {
     "segy": segy.output,
     "su": su.output,
-    "rsf": rsf.output,
-    "sep": rsf.sep_output,
+    "rsf": rsf_output.output,
+    "sep": rsf_output.sep_output,
     "npy": npy.output,
     "raw": raw.output,
     "zarr": zarr_store.output,
@@ -58,6 +59,10 @@ def read(
     variable: str | None = None,
     unit: str | None = None,
     format: str | None = None,
+    interval: float | None = None,
+    start: float | None = None,
+    samples: int | None = None,
+    xy_byte: int | str | None = None,
 ) -> Volume:
     """Open a seismic file. Only its headers are read until samples are asked for.
 
@@ -78,8 +83,19 @@ def read(
         Where the trace headers hold the number that the traces of a gather share.
     geometry
         "cube", "line" or "gathers", to overrule what the headers suggest.
-    shape, dtype
-        For raw samples: the shape, time last, and the NumPy type ("<f4" unless given).
+    xy_byte
+        Where the trace headers hold x, with y after it; or "midpoint" for half way from source to
+        receiver, or "none".
+    shape
+        For raw samples: the shape, time last.
+    dtype
+        How the samples are stored, whatever the header says: a NumPy type such as ">f4", or "ibm".
+        Raw samples are "<f4" unless given.
+    samples
+        The number of samples in a SEG-Y trace, whatever the headers say.
+    interval, start
+        The sample axis, whatever the file says: in `unit` if that is given, or else in the file's,
+        or else in milliseconds. With `start`, traces that differ in their delays are not lined up.
     variable
         Which array of a Zarr store to read, if it has several.
     unit
@@ -99,14 +115,19 @@ def read(
     >>> gf.write("clean.sgy", gf.denoise(volume.data), like=volume)  # doctest: +SKIP
     """
     path = expanded(path)
-    options = ReadOptions(inline_byte, crossline_byte, gather_byte, geometry, shape, dtype, variable, salvage)
+    options = ReadOptions(
+        inline_byte, crossline_byte, gather_byte, geometry, shape, dtype, variable, salvage,
+        unit, interval, start, samples, xy_byte,
+    )  # fmt: skip
     null = check_null(null)
     if not path.exists():
         raise FileNotFoundError(errno.ENOENT, "No such file", str(path))
     try:
-        format = format or ("raw" if shape is not None and _named(path) in (None, "raw") else _detect(path))
-        volume = OPENERS[check_format(format)](path, options)
-        volume = _overrule(volume, options, unit)
+        found = format or ("raw" if shape is not None and _named(path) in (None, "raw") else detect_format(path))
+        volume = _overrule(OPENERS[check_format(found)](path, options), options)
+        if not format and _named(path) in ("segy", "su") and found != _named(path):
+            note = f"the content is {found}, whatever the name; --format {_named(path)} (format=) overrules that"
+            volume = replace(volume, notes=(note, *volume.notes))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     return replace(volume, path=path, chunks=chunks, null=volume.null if null is None else null)
@@ -145,7 +166,7 @@ def _named(path: Path) -> str | None:
     return SUFFIXES.get(path.suffix.lower())
 
 
-def _detect(path: Path) -> str:
+def detect_format(path: Path) -> str:
     """The format by the name's ending or, where that says little, by content."""
     if path.suffix == UNFINISHED or path.resolve().parent.suffix == UNFINISHED:
         raise ValueError("this is an unfinished output; run the command that made it again")
@@ -155,27 +176,33 @@ def _detect(path: Path) -> str:
     if not file.size:
         raise ValueError("the file is empty")
     named = _named(path)
-    if named not in (None, "raw"):
+    if named not in (None, "raw", "segy", "su"):
         return str(named)
     start = file.read(0, 1 << 16)
+    if named == "segy":  # these two are often named for each other
+        return "su" if su.recognise(file) or (not byte_order(start) and su.follows_on(file)) else named
+    if named == "su":
+        return "segy" if byte_order(start) and not su.follows_on(file) else named
     if start.startswith(npy.MAGIC):
         return "npy"
-    if named and not segy.byte_order(start):
+    if named and not byte_order(start):
         return named
     if rsf.recognise(start):
         return "rsf"
     if su.recognise(file):
         return "su"
-    if segy.byte_order(start):
+    if byte_order(start):
         return "segy"
     raise ValueError("not a SEG-Y, SU, RSF, SEPlib, .npy or Zarr file. For raw samples, give --shape (shape=)")
 
 
-def _overrule(volume: Volume, options: ReadOptions, unit: str | None) -> Volume:
+def _overrule(volume: Volume, options: ReadOptions) -> Volume:
     """Apply the options that hold for every format, and refuse those that do not fit this one."""
     applies = {
         "shape": ("raw",),
-        "dtype": ("raw",),
+        "dtype": ("raw", "segy", "su", "rsf", "sep"),
+        "samples": ("segy",),
+        "xy_byte": ("segy", "su"),
         "variable": ("zarr",),
         "inline_byte": ("segy", "su"),
         "gather_byte": ("segy", "su"),
@@ -183,7 +210,7 @@ def _overrule(volume: Volume, options: ReadOptions, unit: str | None) -> Volume:
     for name, formats in applies.items():
         if getattr(options, name) is not None and volume.format not in formats:
             raise ValueError(
-                f"--{name.replace('_', '-')} ({name}=) is for {' and '.join(formats)} files, "
+                f"--{name.replace('_', '-')} ({name}=) is for {', '.join(formats)} files, "
                 f"and this one is {volume.format}"
             )
     *lateral, vertical = volume.axes
@@ -193,9 +220,25 @@ def _overrule(volume: Volume, options: ReadOptions, unit: str | None) -> Volume:
         volume = replace(volume, gathers=options.geometry == "gathers")
         if volume.prestack and lateral[0].name == "inline":
             lateral = [replace(lateral[0], name="gather"), replace(lateral[1], name="trace")]
-    if unit is not None:
-        vertical = with_unit(vertical, unit)
+    unit, given = options.unit, (options.interval, options.start) != (None, None)
+    if given and volume.format not in ("segy", "su"):
+        vertical = with_sampling(vertical, options.interval, options.start, unit)
+    elif unit is not None:  # trace files have taken the interval and the start to SEG-Y's units already
+        labelled = with_unit(vertical, unit)
+        vertical = replace(labelled, unit=labelled.standard().unit) if given else labelled
     return replace(volume, axes=(*lateral, vertical))
+
+
+def with_sampling(axis: Axis, interval: float | None, start: float | None, unit: str | None) -> Axis:
+    """The axis with what the caller gives of it."""
+    interval = axis.step if interval is None and axis.known else interval
+    start = axis.start if start is None else start
+    if interval is None or not (0 < interval < math.inf and math.isfinite(start)):
+        raise ValueError(f"give a positive interval and a finite start, not {interval} and {start}")
+    if not axis.known and axis.standard().unit == "ms" and not unit:  # a unit of time that nothing was given in
+        axis = replace(axis, unit="ms")
+    axis = replace(axis, start=start, step=interval, known=True)
+    return axis if axis.unit and not unit else with_unit(axis, unit or ("m" if axis.name == "depth" else "ms"))
 
 
 def with_unit(axis: Axis, unit: str) -> Axis:

@@ -1,135 +1,35 @@
 """Finding from the trace headers whether a file is a cube, a line or gathers.
 
 The order of evidence: line numbers at the standard bytes; line numbers at the other usual bytes,
-unless the traces look like shots; signs of gathers; a single inline or crossline; and last, a 2-D
-line in file order. Where two readings are plausible, the error lists them.
+unless the traces look like shots; signs of gathers; a single inline or crossline; coordinates on a
+grid; and last, one 2-D line or several. Where two readings are plausible, the error lists them.
 """
 
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass, field
 from typing import NoReturn
 
 import numpy as np
 
 from . import headers as h
 from .axes import Axis
+from .coordinates import Locator
+from .grid import LARGEST_STEP, SPARSEST, Geometry, Grid, Pair, axis_through, distinct
 from .headers import Columns, Field
 from .options import ReadOptions
 from .sources import TraceIndex
-
-Pair = tuple[Field, Field]
+from .unnumbered import cube_on_the_map, lines, read_points
 
 STANDARD: Pair = (h.INLINE, h.CROSSLINE)
 _USUAL: tuple[Pair, ...] = ((h.RECORD, h.CDP), (h.FILE_SEQUENCE, h.CDP), (Field(221), h.CDP))
 FIELDS = (*STANDARD, *itertools.chain(*_USUAL), h.SOURCE_POINT, h.OFFSET, h.TRACE_KIND, h.DELAY)
 
 _STACKED, _SHOT_SORTS = 4, (1, 5, 6)  # sorting codes of the binary header
-LARGEST_STEP = 10_000  # larger steps are byte-swapped numbers or floats, not line numbers
 _LARGEST_OFFSET = 10**7  # 100 km in centimetres; beyond that the field holds junk
-_SPARSEST, _SPARSEST_NAMED = 50, 1000  # grid positions for each trace
+_SPARSEST_NAMED = 1000  # grid positions for each trace
 _AS_LINE = "--geometry line (a 2-D line, in file order)"
 _AS_GATHERS = "--geometry gathers (pre-stack)"
-
-
-@dataclass(frozen=True, eq=False)
-class Geometry:
-    """The lateral axes, the field that numbers each, and where each trace lies.
-
-    `strays` are the traces that have no place on the grid.
-    """
-
-    axes: tuple[Axis, ...]
-    keys: tuple[Field | None, ...]
-    index: TraceIndex
-    gathers: bool = False
-    numbered_by: tuple[Field, ...] = ()
-    strays: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
-
-
-class Grid:
-    """Two header fields, tried as inline and crossline numbers."""
-
-    def __init__(self, pair: Pair, inline: np.ndarray, crossline: np.ndarray) -> None:
-        self.pair, self.values, self.total = pair, (inline, crossline), len(inline)
-        self.numbers: np.ndarray | None = None
-        placed = (inline != 0) | (crossline != 0)
-        if self.total > np.count_nonzero(placed) >= max(4, self.total // 4):
-            # Padding traces often have blank headers, far from every real line number.
-            kept = (inline[placed], crossline[placed])
-            if any(_far_from_zero(values) for values in kept):
-                self.values, self.numbers = kept, np.flatnonzero(placed)
-        self.count = len(self.values[0])
-        lines = [_distinct(values) for values in self.values]
-        self.lines = [len(numbers) for numbers in lines]
-        self.axes = tuple(map(_axis, ("inline", "crossline"), lines))
-        self.cells = self.axes[0].size * self.axes[1].size
-        self._table: np.ndarray | None = None
-
-    def __str__(self) -> str:
-        return (
-            f"--inline-byte {self.pair[0]} --crossline-byte {self.pair[1]} "
-            f"(inlines {self.axes[0]}; crosslines {self.axes[1]})"
-        )
-
-    @property
-    def table(self) -> np.ndarray:
-        """The first trace at each position."""
-        if self._table is None:
-            self._table = np.full([axis.size for axis in self.axes], -1, np.int32)
-            for start in reversed(range(0, self.count, 1 << 18)):
-                some = np.arange(start, min(self.count, start + (1 << 18)))[::-1]
-                place = tuple(
-                    (values[some].astype(np.int64) - int(axis.start)) // int(axis.step)
-                    for values, axis in zip(self.values, self.axes, strict=True)
-                )
-                self._table[place] = some if self.numbers is None else self.numbers[some]
-        return self._table
-
-    @property
-    def filled(self) -> int:
-        return int(np.count_nonzero(self.table >= 0))
-
-    @property
-    def repeats(self) -> int:
-        return self.count - self.filled
-
-    @property
-    def plausible(self) -> bool:
-        small_steps = max(axis.step for axis in self.axes) <= LARGEST_STEP
-        return small_steps and self.cells <= _SPARSEST * self.count
-
-    @property
-    def areal(self) -> bool:
-        """Whether the traces cover an area. A line, straight or crooked, meets few lines twice."""
-        if min(self.lines) < 2 or self.count < sum(self.lines):
-            return False
-        if self.plausible and self.filled < sum(self.lines):
-            return False
-        inline, crossline = self.values
-        in_lines = np.count_nonzero((inline[1:] == inline[:-1]) | (crossline[1:] == crossline[:-1]))
-        if 2 * in_lines < self.count and 2 * self.count < self.cells:
-            # Unsorted and sparse. Random numbers collide about count² / (2 cells) times; a survey's never do.
-            few = self.count < 2 * sum(self.lines) and 10 * self.count < self.cells
-            if few or (self.plausible and 8 * self.cells * self.repeats > self.count**2):
-                return False
-        return 4 * self.count > self.cells or any(
-            np.abs(np.diff(values.astype(np.int64))).max() > 3 * axis.step
-            for values, axis in zip(self.values, self.axes, strict=True)
-        )
-
-    def geometry(self) -> Geometry:
-        table, axes, keys = self.table, self.axes, tuple(self.pair)
-        strays = np.empty(0, np.int64)
-        if self.filled < self.total:
-            stray = np.ones(self.total, bool)
-            stray[table[table >= 0]] = False
-            strays = np.flatnonzero(stray)
-        if 1 in table.shape:
-            along = int(table.shape[0] == 1)
-            table, axes, keys = table.ravel(), (axes[along],), (keys[along],)
-        return Geometry(axes, keys, TraceIndex.of(table), False, self.pair, strays)
 
 
 def named_fields(options: ReadOptions, header: int) -> tuple[Field, ...]:
@@ -137,11 +37,11 @@ def named_fields(options: ReadOptions, header: int) -> tuple[Field, ...]:
     return tuple(Field.parse(byte, header) for byte in given if byte is not None)
 
 
-def find_geometry(columns: Columns, options: ReadOptions, sorting: int) -> Geometry:
+def find_geometry(columns: Columns, options: ReadOptions, sorting: int, locators: list[Locator]) -> Geometry:
     """The geometry of a file; `sorting` is the code in its binary header, or 0."""
     named = named_fields(options, columns.records.header)
     if options.geometry == "line":
-        return _line(columns)
+        return lines(columns, read_points(columns, locators), in_file_order=True)
     if len(named) == 1 or options.geometry == "gathers":
         return _gathers(columns, named or _gather_key(columns))
     if named:
@@ -149,20 +49,29 @@ def find_geometry(columns: Columns, options: ReadOptions, sorting: int) -> Geome
     offsets = _has_offsets(columns)
     if cube := _cube(columns, sorting, offsets, options.geometry == "cube"):
         return cube
+    if options.geometry == "cube":
+        if cube := cube_on_the_map(read_points(columns, locators)):
+            return cube
+        _ambiguous("no usual bytes hold a cube's line numbers", [*_other_grids(columns, False), _AS_LINE])
     cdps_run_on = _monotonic(columns[h.CDP])
     if offsets:
         key = _gather_key(columns)
-        if not (cdps_run_on and (key or sorting == _STACKED)):
+        if not (cdps_run_on and (key or sorting == _STACKED or _erratic(columns[h.OFFSET]))):
             return _gathers(columns, key)
     elif sorting != _STACKED and not columns.varies(h.CDP) and not columns.varies(h.CROSSLINE) and _shots(columns):
-        return _gathers(columns, (h.RECORD,))
+        points = None if _sources_stand_still(columns) else read_points(columns, locators)
+        return cube_on_the_map(points) or _gathers(columns, (h.RECORD,))
     grid = _grid(columns, STANDARD)
     numbered = grid.plausible and any(axis.start or axis.last for axis in grid.axes)
     if numbered and 1 in grid.lines and grid.cells <= 10 * grid.count and not grid.repeats:
         return grid.geometry()
-    if others := _other_grids(columns, cdps_run_on):
+    points = read_points(columns, locators)
+    cube, others = cube_on_the_map(points), _other_grids(columns, cdps_run_on)
+    if cube:  # the coordinates of a grid that is not turned pass for line numbers, but for their large steps
+        others = [grid for grid in others if max(axis.step for axis in grid.axes) < 5 or not _located(grid, locators)]
+    if others:
         _ambiguous("no usual bytes hold line numbers, but others may", [*others, _AS_LINE])
-    return _line(columns)
+    return cube or lines(columns, points)
 
 
 def _cube(columns: Columns, sorting: int, offsets: bool, forced: bool) -> Geometry | None:
@@ -197,8 +106,6 @@ def _cube(columns: Columns, sorting: int, offsets: bool, forced: bool) -> Geomet
         return found[0].geometry()
     if doubt:
         _ambiguous(*doubt)
-    if forced:
-        _ambiguous("no usual bytes hold a cube's line numbers", [*_other_grids(columns, False)])
     return None
 
 
@@ -214,21 +121,12 @@ def _named_grid(columns: Columns, pair: Pair, forced: bool) -> Geometry:
     return grid.geometry()
 
 
-def _line(columns: Columns) -> Geometry:
-    index = TraceIndex.in_order((columns.count,))
-    cdp = columns[h.CDP].astype(np.int64)
-    steps = np.diff(cdp)
-    if steps.size and 0 < steps[0] <= LARGEST_STEP and (steps == steps[0]).all():
-        return Geometry((_axis("cdp", cdp),), (h.CDP,), index)
-    return Geometry((Axis("trace", columns.count, 1, known=False),), (None,), index)
-
-
 def _gather_key(columns: Columns) -> tuple[Field, ...]:
     """The fields that the traces of a gather share; none if the file is one gather."""
     scattered: tuple[Field, ...] = ()
     for key in (STANDARD, (h.RECORD, h.CDP), (h.CDP,), (h.RECORD,), (h.SOURCE_POINT,)):
         labels = _labels(columns, key)
-        gathers = len(_distinct(labels))
+        gathers = len(distinct(labels))
         if gathers < 2 or 3 * gathers > 2 * columns.count:
             continue
         if np.count_nonzero(labels[1:] != labels[:-1]) + 1 == gathers:
@@ -246,14 +144,14 @@ def _gathers(columns: Columns, key: tuple[Field, ...]) -> Geometry:
     order = np.lexsort((columns[h.OFFSET], labels) if by_offset else (labels,))
     numbers, folds = np.unique(labels, return_counts=True)
     shape = (len(numbers), int(folds.max()))
-    if shape[0] * shape[1] > _SPARSEST * columns.count:
+    if shape[0] * shape[1] > SPARSEST * columns.count:
         _ambiguous(
             f"gathers would have from {folds.min()} to {folds.max()} traces",
             ["--gather-byte BYTE (the number that a gather's traces share)", _AS_LINE],
         )
     table = np.full(shape, -1, np.int32)
     table[np.arange(shape[1]) < folds[:, None]] = order
-    gather = _axis("gather", numbers)
+    gather = axis_through("gather", numbers)
     if len(key) != 1 or gather.size != shape[0]:
         gather = Axis("gather", shape[0], 1, known=False)
     axes = (gather, Axis("trace", shape[1], 1, known=False))
@@ -265,11 +163,22 @@ def _has_offsets(columns: Columns) -> bool:
     return bool(-_LARGEST_OFFSET < offsets.min() < offsets.max() < _LARGEST_OFFSET)
 
 
+def _erratic(offsets: np.ndarray) -> bool:
+    """Whether offsets rise and fall from trace to trace, as those left over in a stack do. A gather's run on."""
+    moves = np.sign(np.diff(np.abs(offsets)))
+    moves = moves[moves != 0]
+    return bool(np.count_nonzero(moves[1:] != moves[:-1]) > max(3, len(offsets) / 8))
+
+
+def _located(grid: Grid, locators: list[Locator]) -> bool:
+    return any(set(grid.pair) & set(xy) for locator in locators for xy in locator.pairs)
+
+
 def _shots(columns: Columns) -> bool:
     """Whether field record numbers come in runs, as those of shots do."""
     records = columns[h.RECORD]
     runs = np.count_nonzero(records[1:] != records[:-1]) + 1
-    return bool(1 < runs <= columns.count / 2 and runs == len(_distinct(records)))
+    return bool(1 < runs <= columns.count / 2 and runs == len(distinct(records)))
 
 
 def _sources_stand_still(columns: Columns) -> bool:
@@ -291,13 +200,13 @@ def _other_grids(columns: Columns, cdps_run_on: bool) -> list[Grid]:
     seen = set()
     for place in (*map(Field, range(1, 238, 4)), *(Field(b, 2) for b in range(181, 240, 2))):
         values = place.get(headers, columns.order)
-        lines = _distinct(values)
-        if not 2 <= len(lines) <= len(values) / 2 or values.tobytes() in seen:
+        numbers = distinct(values)
+        if not 2 <= len(numbers) <= len(values) / 2 or values.tobytes() in seen:
             continue
-        axis = _axis("", lines)
-        if axis.size <= 2 * len(lines) and axis.step <= LARGEST_STEP:
+        axis = axis_through("", numbers)
+        if axis.size <= 2 * len(numbers) and axis.step <= LARGEST_STEP:
             seen.add(values.tobytes())
-            in_runs = np.count_nonzero(np.diff(values)) + 1 == len(lines)
+            in_runs = np.count_nonzero(np.diff(values)) + 1 == len(numbers)
             (slow if in_runs else fast)[place] = values
     pairs = itertools.islice(itertools.product(slow, fast), 64)
     grids = (
@@ -312,18 +221,6 @@ def _grid(columns: Columns, pair: Pair) -> Grid:
     return Grid(pair, columns[pair[0]], columns[pair[1]])
 
 
-def _axis(name: str, numbers: np.ndarray) -> Axis:
-    """The evenly stepped axis through rising numbers."""
-    step = int(np.gcd.reduce(np.diff(numbers))) or 1
-    return Axis(name, (int(numbers[-1]) - int(numbers[0])) // step + 1, int(numbers[0]), step)
-
-
-def _distinct(values: np.ndarray) -> np.ndarray:
-    """As np.unique, which hashes, and is several times slower on numbers like these."""
-    rising = np.sort(values)
-    return rising[np.concatenate(([True], rising[1:] != rising[:-1]))].astype(np.int64)
-
-
 def _labels(columns: Columns, key: tuple[Field, ...]) -> np.ndarray:
     labels = np.zeros(columns.count, np.int64)
     for place in key:
@@ -333,12 +230,6 @@ def _labels(columns: Columns, key: tuple[Field, ...]) -> np.ndarray:
 
 def _monotonic(values: np.ndarray) -> bool:
     return bool((values[1:] > values[:-1]).all() or (values[1:] < values[:-1]).all())
-
-
-def _far_from_zero(values: np.ndarray) -> bool:
-    lines = _distinct(values)
-    gap = max(int(lines[0]), -int(lines[-1]))
-    return len(lines) > 1 and gap > _axis("", lines).step
 
 
 def _too_sparse(grid: Grid) -> str:

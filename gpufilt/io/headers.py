@@ -37,6 +37,9 @@ class Field(NamedTuple):
     def get(self, headers: np.ndarray, order: str) -> np.ndarray:
         return self.view(headers, order).astype(np.int64)
 
+    def unsigned(self, headers: np.ndarray, order: str) -> np.ndarray:
+        return self.get(headers, order) % (1 << 8 * self.size)
+
     def put(self, headers: np.ndarray, order: str, values: object, rows: object = ...) -> None:
         numbers = np.rint(np.asarray(values, np.float64))
         limit = 2.0 ** (8 * self.size - 1)
@@ -59,6 +62,7 @@ COORDINATE_SCALAR, COORDINATE_UNIT = Field(71, 2), Field(89, 2)
 SOURCE_XY, RECEIVER_XY = (Field(73), Field(77)), (Field(81), Field(85))
 CDP_XY = (Field(181), Field(185))
 DELAY, SAMPLES, INTERVAL = Field(109, 2), Field(115, 2), Field(117, 2)
+TIMES = tuple(Field(byte, 2) for byte in range(95, 115, 2))  # all that the time scalar applies to
 INLINE, CROSSLINE = Field(189), Field(193)
 TIME_SCALAR, INTERPOLATED = Field(215, 2), Field(239, 2)
 
@@ -75,10 +79,15 @@ def scale_of(scalar: np.ndarray | int) -> np.ndarray:
     return np.where(np.less(scalar, 0), 1 / size, size)
 
 
-def time_scale(headers: np.ndarray, order: str) -> np.ndarray:
-    """The factor on each trace's times. Before revision 1 its bytes were free, and may be junk."""
-    scalar = TIME_SCALAR.get(headers, order)
+def time_scale(scalar: np.ndarray) -> np.ndarray:
+    """The factor on each trace's times. Before revision 1 the scalar's bytes were free, and may be junk."""
     return scale_of(np.where(np.isin(scalar, SCALARS), scalar, 1))
+
+
+def stated_samples(file: InputFile, position: int, order: str) -> int | None:
+    """The sample count in the header that starts at a byte of the file; None beyond its end."""
+    field = file.read(position + SAMPLES.byte - 1, 2)
+    return int.from_bytes(field, "big" if order == ">" else "little") if len(field) == 2 else None
 
 
 def swapped(headers: np.ndarray, format: str, keys: Iterable[Field]) -> np.ndarray:
@@ -101,7 +110,7 @@ class Columns:
 
     def __init__(self, file: InputFile, records: Records, fields: Iterable[Field]) -> None:
         self.file, self.records = file, records
-        self.count, self.order = records.count, records.encoding[0]
+        self.count, self.order = records.count, records.order
         self._blocks: dict[Field, list[tuple[np.ndarray, np.ndarray | None]]] = {field: [] for field in fields}
         for first in range(0, self.count, self._BLOCK):
             columns = np.empty((len(self._blocks), min(self._BLOCK, self.count - first)), np.int32)

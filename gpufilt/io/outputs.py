@@ -24,6 +24,9 @@ class Output(ABC):
     holds_provenance = False
     """Whether the format has room for the record of what made it."""
 
+    lost: tuple[str, ...] = ()
+    """What it knows that it cannot hold, to tell the user."""
+
     def create(self, path: Path) -> None:
         with open(path, "wb") as file:
             file.truncate(self.size)

@@ -6,13 +6,13 @@ import math
 import operator
 from pathlib import Path
 
-import numpy as np
-
-from .axes import check_dtype, check_shape, counting_axes
+from .axes import check_shape, counting_axes
+from .encodings import checked_encoding, given_encoding
 from .options import ReadOptions
 from .outputs import DenseOutput
 from .provenance import Provenance
-from .records import InputFile
+from .records import InputFile, Records
+from .samples import sample_size
 from .sources import DenseSource, whole_rows
 from .volume import Volume
 
@@ -28,25 +28,20 @@ def open_volume(path: Path, options: ReadOptions) -> Volume:
         shape = tuple(map(operator.index, options.shape))
     except TypeError:
         raise ValueError(f"shape must be whole numbers, not {options.shape!r}") from None
-    try:
-        dtype = np.dtype(options.dtype or "<f4")
-    except (TypeError, SyntaxError):
-        raise ValueError(f"{options.dtype!r} is no sample type; try '<f4' or '>f4'") from None
-    check_dtype(dtype, "the file")
+    encoding = given_encoding("f4" if options.dtype is None else options.dtype, "<")
     check_shape(shape, "the file")
-    needed = math.prod(shape) * dtype.itemsize
+    needed = math.prod(shape) * sample_size(encoding)
     if file.size > needed:
         raise ValueError(
-            f"shape {shape} of {dtype.name} takes {needed} bytes, but the file has {file.size}; "
+            f"shape {shape} of {encoding!r} takes {needed} bytes, but the file has {file.size}; "
             "check --shape and --dtype"
         )
-    kept = whole_rows(shape, file.size, dtype.itemsize, options.salvage)
-    return Volume(
-        DenseSource(file, 0, kept, dtype.str),
-        counting_axes(kept),
-        format="raw",
-        notes=(f"cut off: shape {kept} read, of {shape}",) if kept != shape else (),
-    )
+    kept = whole_rows(shape, file.size, sample_size(encoding), options.salvage)
+    notes: tuple[str, ...] = (f"cut off: shape {kept} read, of {shape}",) if kept != shape else ()
+    if options.dtype is None:
+        encoding, doubts = checked_encoding(file, Records(0, math.prod(kept[:-1]), kept[-1], encoding))
+        notes += doubts
+    return Volume(DenseSource(file, 0, kept, encoding), counting_axes(kept), format="raw", notes=notes)
 
 
 def output(path: Path, like: Volume, provenance: Provenance | None) -> DenseOutput:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import os
 import stat
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from io import FileIO
 from pathlib import Path
 
@@ -62,6 +62,10 @@ class Records:
     samples: int
     encoding: str
     header: int = 0
+    order: str = field(default="", repr=False)  # of the headers' bytes; by default that of the samples
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "order", self.order or self.encoding[0])
 
     @property
     def stride(self) -> int:

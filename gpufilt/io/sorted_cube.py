@@ -12,11 +12,13 @@ import numpy as np
 
 from . import headers as h
 from .axes import Axis
-from .geometry import FIELDS, Geometry, find_geometry, named_fields
+from .geometry import FIELDS, find_geometry, named_fields
+from .grid import Geometry
 from .options import ReadOptions
 from .records import InputFile, Records
 from .sources import TraceIndex
 
+TIMING = (h.DELAY, h.TIME_SCALAR, h.INTERVAL)  # which all the traces of a sorted cube share
 SMALLEST = 1 << 23  # bytes: a smaller file is scanned in a moment
 _HEADS = (1 << 9, 1 << 11, 1 << 14)  # traces in which to look for two lines
 _PROBES = 1000
@@ -29,7 +31,7 @@ def guess_geometry(file: InputFile, records: Records, options: ReadOptions, sort
     for count in (count for count in _HEADS if 2 * count <= records.count):
         head = h.Columns(file, replace(records, count=count), (*FIELDS, *named_fields(options, records.header)))
         try:
-            found = find_geometry(head, options, sorting)
+            found = find_geometry(head, options, sorting, [])
         except ValueError:
             return None
         if len(found.axes) == 2:
@@ -67,6 +69,7 @@ def _extend(head: h.Columns, found: Geometry, records: Records) -> Geometry | No
     probed = [key.get(headers, head.order) for key in found.numbered_by]
     if misplaced(geometry, np.arange(head.count), lines).any() or misplaced(geometry, probes, probed).any():
         return None
-    # Traces that are all marked dead, or start at different times, are for the full scan to report.
+    # Traces that are all marked dead, or differ in their timing, are for the full scan to report.
     alive = h.TRACE_KIND.get(headers, head.order) != h.DEAD
-    return geometry if alive.any() and not np.ptp(h.DELAY.get(headers, head.order)[alive]) else None
+    alike = alive.any() and not any(np.ptp(field.get(headers, head.order)[alive]) for field in TIMING)
+    return geometry if alike else None

@@ -8,7 +8,7 @@ import numpy as np
 
 from . import headers as h
 from .axes import Axis
-from .geometry import Geometry, Grid
+from .grid import Geometry, Grid
 from .sources import TraceIndex
 from .trace_headers import CopiedHeaders, Places
 from .traces import TraceSource
@@ -68,7 +68,7 @@ def stacked(gathers: Volume) -> tuple[Volume, Places]:
     keys = source.geometry.numbered_by if gathers.gathers else ()
     if len(keys) == 2:
         pieces = (source.records.read_headers(source.file, lenders[k : k + _PIECE]) for k in range(0, count, _PIECE))
-        lines = np.hstack([[key.get(headers, source.encoding[0]) for key in keys] for headers in pieces])
+        lines = np.hstack([[key.get(headers, source.records.order) for key in keys] for headers in pieces])
         grid = Grid((keys[0], keys[1]), *lines)
         if grid.plausible and grid.areal and grid.count == count:
             axes = grid.axes
@@ -76,5 +76,5 @@ def stacked(gathers: Volume) -> tuple[Volume, Places]:
     table, counts = np.full([a.size for a in axes], -1), np.zeros([a.size for a in axes], np.int64)
     table[places], counts[places] = lenders, present.sum(axis=1)
     geometry = Geometry(axes, (None,) * len(axes), TraceIndex.of(table), numbered_by=keys)
-    lent = StackedSource(source.file, source.records, geometry, source.dead, source.trailer, folds=counts)
+    lent = StackedSource(**{**vars(source), "geometry": geometry}, folds=counts)
     return replace(gathers, source=lent, axes=(*axes, gathers.axes[-1]), gathers=False), places

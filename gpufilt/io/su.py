@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-import struct
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from . import headers as h
+from . import su_fields
+from .encodings import checked_encoding, given_encoding
 from .options import ReadOptions
 from .provenance import Provenance
 from .records import InputFile, Records
-from .trace_output import TraceOutput, interval_fits, plan_headers, vertical_axis
-from .traces import count_traces, open_traces
+from .samples import sample_size
+from .trace_output import TraceOutput, interval_fits, vertical_axis
+from .traces import UNEQUAL, TraceSource, count_traces, open_traces
 from .volume import Volume
 
 
@@ -20,47 +23,62 @@ def open_volume(path: Path, options: ReadOptions) -> Volume:
     file = InputFile.at(path)
     if file.size < h.HEADER:
         raise ValueError(f"the file is cut off: {file.size} bytes, less than one trace header")
-    order = max("<>", key=lambda order: _evidence(file, order))
-    samples = _samples(file, 0, order)
+    evidence = {order: _evidence(file, order) for order in "<>"}
+    order = max("<>", key=evidence.__getitem__)
+    encoding = given_encoding(options.dtype or "f4", order)
+    if sample_size(encoding) != 4:
+        raise ValueError(f"Seismic Unix has samples of four bytes, not {options.dtype!r}")
+    if evidence[encoding[0]][:2] == evidence[order][:2]:  # the headers fit either order, so the caller's holds for them
+        order = encoding[0]
+    samples = h.stated_samples(file, 0, order)
     if not samples:
         raise ValueError("not Seismic Unix: the first trace gives no sample count")
     stride = h.HEADER + 4 * samples
+    last = (file.size - h.HEADER) // stride
+    if any(h.stated_samples(file, k * stride, order) != samples for k in (min(1, last), last // 2, last)):
+        raise ValueError(f"not Seismic Unix, or {UNEQUAL}")
     count, notes = count_traces(file.size, stride, options.salvage)
-    if any(_samples(file, k * stride, order) != samples for k in (count // 2, count - 1)):
-        raise ValueError("not Seismic Unix, or its traces differ in length")
-    records = Records(0, count, samples, order + "f4", h.HEADER)
-    return open_traces(file, records, options, format="su", notes=notes, details={})
+    records = Records(0, count, samples, encoding, h.HEADER, order)
+    if options.dtype is None:
+        encoding, doubts = checked_encoding(file, records)
+        records, notes = replace(records, encoding=encoding), notes + doubts
+    headers = records.read_headers(file, np.unique(np.linspace(0, count - 1, 32).astype(np.int64)))
+    floats, sampling, doubts = su_fields.read_fields(headers, order, options)
+    volume = open_traces(file, records, options, sampling, format="su", notes=notes + doubts, details={"su": floats})
+    if floats.get("d2") and volume.ndim == 2 and not volume.axes[0].known:
+        along = replace(volume.axes[0], name="distance", start=floats.get("f2", 0), step=floats["d2"], known=True)
+        return replace(volume, axes=(along, volume.axes[1]))
+    return volume
 
 
 def recognise(file: InputFile) -> bool:
     return any(all(_evidence(file, order)[:2]) for order in "<>")
 
 
+def follows_on(file: InputFile) -> bool:
+    """Whether a second trace header follows the first, as it does even in a file that is cut off."""
+    return any(_evidence(file, order)[0] for order in "<>")
+
+
 def output(path: Path, like: Volume, provenance: Provenance | None) -> TraceOutput:
     """SU in keeps its byte order; anything else gives big-endian, SU's portable (XDR) form."""
     axis = vertical_axis(like)
-    if axis.size >= 2**16 or not interval_fits(axis):
+    if axis.size >= 2**16 or not (interval_fits(axis) or su_fields.in_depth(axis)):
         raise ValueError(
-            "Seismic Unix holds up to 65535 samples, a whole number of microseconds (up to 32767) "
+            "Seismic Unix holds up to 65535 samples, a whole number of microseconds (up to 65535) "
             f"apart, not {axis}; write SEG-Y or RSF instead"
         )
-    same = like.format == "su"
-    encoding = like.source.encoding if same else ">f4"
-    return TraceOutput(like, plan_headers(like), encoding, restate=not same)
-
-
-def _samples(file: InputFile, position: int, order: str) -> int | None:
-    field = file.read(position + h.SAMPLES.byte - 1, 2)
-    return struct.unpack(order + "H", field)[0] if len(field) == 2 else None
+    order = like.source.records.order if like.format == "su" and isinstance(like.source, TraceSource) else ">"
+    return TraceOutput(like, "su", order + "f4")
 
 
 def _evidence(file: InputFile, order: str) -> tuple[bool, bool, int]:
     """For a byte order: the next trace agrees; the size fits; how ordinary the numbers look."""
-    samples = _samples(file, 0, order)
+    samples = h.stated_samples(file, 0, order)
     if not samples:
         return False, False, 0
     stride = h.HEADER + 4 * samples
-    agrees = file.size == stride or _samples(file, stride, order) == samples
+    agrees = file.size == stride or h.stated_samples(file, stride, order) == samples
     # A count such as 1028 reads the same both ways. Swapped floats have wild exponents, and
     # swapped integers are large.
     start = file.read(0, min(file.size, max(stride, 1 << 16)) // 4 * 4)

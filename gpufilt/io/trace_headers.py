@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from . import headers as h
-from .axes import Axis, bounded, inline_first
-from .coordinates import fit_plane, map_positions, sample_headers
-from .geometry import LARGEST_STEP
+from .axes import Axis, Placement, bounded, inline_first
+from .coordinates import Locator, fit_grid, sample_headers
+from .grid import LARGEST_STEP
 from .headers import Field
 from .sources import TraceIndex
 from .traces import MAX_TRACES, TraceSource
@@ -25,6 +25,7 @@ class _Plan:
     index: TraceIndex
     count: int
     whole = False  # every trace of the input, each in its old place
+    lost: tuple[str, ...] = ()  # what the headers cannot hold, to tell the user
 
     def extremes(self) -> Places:
         """The grid positions of two traces at opposite ends."""
@@ -47,7 +48,7 @@ class NewHeaders(_Plan):
         self.scalar = 1
         if self.placement:
             reach = np.dot(like.shape[:-1], np.abs(self.placement.steps))
-            largest = (np.abs(self.placement.origin) + reach).max()
+            largest = max((np.abs(self.placement.origin) + reach).max(), np.abs(self.placement.path).max(initial=0))
             self.scalar = next((s for s in (-100, -10) if largest * -s < 2**31), 1)
 
     def make(self, places: Places, numbers: np.ndarray) -> np.ndarray:
@@ -66,7 +67,7 @@ class NewHeaders(_Plan):
             fields[h.INLINE], fields[h.CROSSLINE] = lines
             fields[h.CDP] = lines[0 if [a.name for a in self.axes] == ["inline"] else 1]
         if self.placement:
-            points = np.add(self.placement.origin, np.stack(places, 1) @ self.placement.steps)
+            points = self.placement.at(np.stack(places, 1))
             fields.update(zip(h.CDP_XY, (points / h.scale_of(self.scalar)).T, strict=True))
             fields[h.COORDINATE_UNIT] = 1
         for field, values in fields.items():
@@ -82,10 +83,10 @@ class CopiedHeaders(_Plan):
     """
 
     def __init__(self, like: Volume, source: TraceSource) -> None:
-        self.source, self.order = source, source.encoding[0]
+        self.source, self.order = source, source.records.order
         self.axes, self.outline = like.axes[:-1], like.outline
         self.shift, self.factor = like.shift[: like.ndim - 1], like.factor[: like.ndim - 1]
-        self.added = False
+        self.added, self.marked = False, True  # marked: filled traces get a 1 in bytes 239-240
         index = source.geometry.index
         if like.shape[:-1] == index.shape and max(self.factor) == 1 and self.outline is None:
             self.index, self.count, self.whole = index, source.records.count, True
@@ -97,7 +98,7 @@ class CopiedHeaders(_Plan):
         if self.outline is not None:
             self.added = bool((self.outline & ~exists).any())
             self.live = like.live
-            self._study(like.prestack)
+            self._study(like)
             exists |= self.outline
         self.count = int(np.count_nonzero(exists))
         if self.added:
@@ -128,7 +129,7 @@ class CopiedHeaders(_Plan):
         filled = self.outline[places] & ~self.live[places]
         was_dead = h.TRACE_KIND.get(headers, self.order) == h.DEAD
         h.TRACE_KIND.put(headers, self.order, h.SEISMIC, filled & was_dead)
-        if all(key.byte + key.size <= 233 for key in self.source.geometry.numbered_by):
+        if self.marked and all(key.byte + key.size <= 233 for key in self.source.geometry.numbered_by):
             headers[filled, 232:240] = 0
             h.INTERPOLATED.put(headers, self.order, 1, filled)
         return headers
@@ -136,10 +137,10 @@ class CopiedHeaders(_Plan):
     def _read(self, numbers: np.ndarray) -> np.ndarray:
         return self.source.records.read_headers(self.source.file, numbers)
 
-    def _study(self, prestack: bool) -> None:
+    def _study(self, like: Volume) -> None:
         """Learn from a sample of the input which fields follow the grid."""
         source, geometry, order = self.source, self.source.geometry, self.order
-        positions, numbers, headers = sample_headers(source.file, source.records, geometry)
+        positions, numbers, headers = sample_headers(source.file, source.records, geometry.index)
         words = {f: f.get(headers, order) for f in map(Field, range(1, 238, 4))}
         self.number_fields: list[list[Field]] = []
         for key in geometry.keys:  # line numbers are often stored twice
@@ -155,19 +156,23 @@ class CopiedHeaders(_Plan):
             for k in range(len(geometry.keys))
             if np.ptp(words[f]) and np.array_equal(words[f], positions[:, k] + 1)
         ]
-        self.coordinates = [xy for xy in _COORDINATES if not taken.issuperset(xy)]
-        self.planes: dict[tuple[Field, Field], np.ndarray | None] = {}
+        named = [Field(byte) for byte in like.details.get("coordinate_bytes", ())]
+        pairs = dict.fromkeys((*_COORDINATES, *((east, Field(east.byte + 4)) for east in named)))
+        self.grids: dict[Locator, Placement | None] = {
+            Locator((xy,)): None if like.gathers else fit_grid(positions, headers, order, Locator((xy,)))
+            for xy in pairs
+            if not taken.issuperset(xy)
+        }
 
         exists = source.present(bounded(None, geometry.index.shape))
-        self.areal = exists.ndim == 2 and not prestack
+        self.areal = exists.ndim == 2 and not like.prestack
         if self.areal:
             from scipy.ndimage import distance_transform_edt
 
             self.nearest = distance_transform_edt(~exists, return_distances=False, return_indices=True)
-            rounding = float(h.scale_of(h.COORDINATE_SCALAR.get(headers, order)).max())
-            for xy in self.coordinates:
-                points = map_positions(headers, order, xy)
-                self.planes[xy] = fit_plane(positions, points, rounding)
+            stated = [locator.get(headers, order) for locator in self.grids]
+            if self.added and not any(self.grids.values()) and any(np.ptp(xy, axis=0).any() for xy in stated):
+                self.lost = ("the coordinates lie on no even grid, so each new trace has those of a neighbour",)
         else:
             self.nearest = np.indices(exists.shape, np.int32)
             along, last = self.nearest[-1].copy(), exists.shape[-1] - 1
@@ -178,24 +183,25 @@ class CopiedHeaders(_Plan):
     def _moved(self, headers: np.ndarray, exact: np.ndarray, nearest: np.ndarray) -> np.ndarray:
         """Neighbours' headers, moved from the positions `nearest` to `exact`."""
         order = self.order
-        points = {}
-        if self.areal:
-            for xy, plane in self.planes.items():
-                if plane is not None:
-                    points[xy] = plane[0] + exact.T @ plane[1:]
-        else:
+        points = {locator: grid.at(exact.T) for locator, grid in self.grids.items() if grid}
+        if not self.areal:
             beyond = self.next[tuple(np.ceil(exact).astype(np.int64))]
             others = self._read(self.source.geometry.index.at(*nearest[:-1], beyond))
             weight = (exact[-1] - nearest[-1]) / np.maximum(beyond - nearest[-1], 1)
-            for xy in self.coordinates:
-                here, there = (map_positions(rows, order, xy) for rows in (headers, others))
-                points[xy] = here + weight[:, None] * (there - here)
+            for locator, grid in self.grids.items():
+                here, there = (locator.get(rows, order) for rows in (headers, others))
+                if grid:  # a neighbour without coordinates is put one step from the other, or on the straight line
+                    span = (beyond - nearest[-1])[:, None] * grid.steps[0]
+                    ahead = np.where(there.any(axis=1, keepdims=True), there, grid.at(beyond[:, None]))
+                    here = np.where(here.any(axis=1, keepdims=True), here, ahead - span)
+                    there = np.where(there.any(axis=1, keepdims=True), there, here + span)
+                points[locator] = here + weight[:, None] * (there - here)
             for field in (h.OFFSET, h.CDP, h.INLINE, h.CROSSLINE):
                 here, there = field.get(headers, order), field.get(others, order)
                 field.put(headers, order, here + weight * (there - here))
         scale = h.scale_of(h.COORDINATE_SCALAR.get(headers, order))
-        for xy, values in points.items():
-            for field, column in zip(xy, values.T, strict=True):
+        for locator, values in points.items():
+            for field, column in zip(locator.pairs[0], values.T, strict=True):
                 field.put(headers, order, column / scale)
         # The first extension's own coordinates, where not zero, would override these.
         headers[:, h.HEADER + 96 : h.HEADER + 128] = headers[:, h.HEADER + 160 : h.HEADER + 176] = 0

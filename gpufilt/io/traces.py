@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from . import headers as h
+from . import sample_axis
 from .axes import Axis, Box, extent
-from .coordinates import find_placement, sample_headers
-from .geometry import FIELDS, Geometry, find_geometry, named_fields
+from .coordinates import Locator, find_locators, find_placement, sample_headers, with_path
+from .geometry import FIELDS, find_geometry, named_fields
+from .grid import Geometry
 from .options import ReadOptions
 from .records import InputFile, Records
-from .sorted_cube import guess_geometry, misplaced
+from .sample_axis import Sampling, chosen_axis, line_up, stated_axis, windows
+from .sorted_cube import TIMING, guess_geometry, misplaced
+from .unnumbered import lines_apart, read_points
 from .volume import Volume
 
+UNEQUAL = "the traces differ in length (bytes 115-116), which is not supported; pad them to one length first"
 MAX_TRACES = 2**31 - 1
 
 
@@ -28,7 +34,9 @@ class TraceSource:
     records: Records
     geometry: Geometry
     dead: np.ndarray | None
+    stated: Axis  # the sample axis by the headers alone; its start is NaN if the caller overruled several
     trailer: int = 0  # bytes after the last trace that belong to the format
+    lags: np.ndarray | None = None  # in file order, the sample at which each trace starts, if they differ
 
     @property
     def encoding(self) -> str:
@@ -42,8 +50,16 @@ class TraceSource:
         return repr((self.file, self.records, self.geometry.numbered_by))
 
     def read(self, box: Box) -> np.ndarray:
-        numbers = self._numbers(box[:-1]).ravel()
-        return self.records.read_samples(self.file, numbers, box[-1]).reshape(extent(box))
+        return self.read_traces(self._numbers(box[:-1]).ravel(), box[-1]).reshape(extent(box))
+
+    def read_traces(self, numbers: np.ndarray, times: slice) -> np.ndarray:
+        """Traces by their numbers in the file, lined up on the volume's sample axis."""
+        if self.lags is None:
+            return self.records.read_samples(self.file, numbers, times)
+        values = np.zeros((len(numbers), times.stop - times.start), np.float32)
+        for rows, own, place in windows(self.lags[numbers], times, self.records.samples):
+            values[rows, place] = self.records.read_samples(self.file, numbers[rows], own)
+        return values
 
     def present(self, box: Box) -> np.ndarray:
         return self._numbers(box) >= 0
@@ -53,8 +69,11 @@ class TraceSource:
         return numbers if self.dead is None else np.where(self.dead[numbers], -1, numbers)
 
 
+@dataclass(frozen=True, eq=False)
 class SortedCubeSource(TraceSource):
     """A cube whose headers were only sampled, so that each is looked at when its trace is read."""
+
+    timing: tuple[int, ...] = field(kw_only=True)  # the values of `TIMING` in the sample
 
     def read(self, box: Box) -> np.ndarray:
         values, present = self._read(box)
@@ -70,16 +89,21 @@ class SortedCubeSource(TraceSource):
         return present
 
     def _read(self, box: Box) -> tuple[np.ndarray, np.ndarray]:
-        numbers, fields = self.geometry.index[box[:-1]].ravel(), (*self.geometry.numbered_by, h.TRACE_KIND)
-        header_bytes = np.concatenate([np.arange(4) + field.byte - 1 for field in fields]) % self.records.header
+        numbers, fields = self.geometry.index[box[:-1]].ravel(), (*self.geometry.numbered_by, h.TRACE_KIND, *TIMING)
+        header_bytes = np.concatenate([np.arange(4) + f.byte - 1 for f in fields]) % self.records.header
         values, picked = self.records.read_traces(self.file, numbers, box[-1], header_bytes)
-        *lines, kind = (h.Field(1 + 4 * k, f.size).get(picked, self.encoding[0]) for k, f in enumerate(fields))
-        wrong = misplaced(self.geometry, numbers, lines)
-        present = (kind != h.DEAD) & ~(wrong & (lines[0] == 0) & (lines[1] == 0))
-        for k in np.flatnonzero(wrong & present)[:1]:
+        inline, crossline, kind, *timing = (
+            h.Field(1 + 4 * k, f.size).get(picked, self.records.order) for k, f in enumerate(fields)
+        )
+        wrong = misplaced(self.geometry, numbers, [inline, crossline])
+        present = (kind != h.DEAD) & ~(wrong & (inline == 0) & (crossline == 0))
+        retimed = (np.transpose(timing) != self.timing).any(axis=1)
+        retimed[retimed] = (values[retimed] != 0).any(axis=1)
+        for k in np.flatnonzero((wrong | retimed) & present)[:1]:
+            fault = "is out of place" if wrong[k] else "has another delay or interval than the others"
             raise ValueError(
-                f"{self.file.path} looked sorted, but trace {numbers[k] + 1} (inline {lines[0][k]}, crossline "
-                f"{lines[1][k]}) is out of place. Use --geometry cube (geometry='cube'), which reads every header first"
+                f"{self.file.path} looked sorted, but trace {numbers[k] + 1} (inline {inline[k]}, crossline "
+                f"{crossline[k]}) {fault}. Use --geometry cube (geometry='cube'), which reads every header first"
             )
         return values, present
 
@@ -100,62 +124,100 @@ def count_traces(available: int, stride: int, salvage: bool) -> tuple[int, tuple
     return count, (f"cut off: {count} whole traces read, {left} bytes left over",) if left else ()
 
 
+def check_one_length(file: InputFile, records: Records, end: int) -> None:
+    """Refuse traces that fill the file up to `end` if each is as long as its own header says, and those differ."""
+    position, lengths = records.offset, set()
+    while position < end and (length := h.stated_samples(file, position, records.order)):
+        lengths.add(length)
+        position += records.byte(length)
+    if position == end and len(lengths) > 1:
+        raise ValueError(UNEQUAL)
+
+
 def open_traces(
     file: InputFile,
     records: Records,
     options: ReadOptions,
+    sampling: Sampling,
     *,
     format: str,
     notes: tuple[str, ...],
     details: dict[str, Any],
-    interval: float = 0,
     sorting: int = 0,
-    depth: bool = False,
     length_unit: str = "",
     trailer: int = 0,
 ) -> Volume:
-    """Scan the trace headers and lay the traces out. `interval` is in thousandths of the unit."""
-    order = records.encoding[0]
-    if geometry := guess_geometry(file, records, options, sorting):
-        source: TraceSource = SortedCubeSource(file, records, geometry, None, trailer)
+    """Scan the trace headers and lay the traces out."""
+    order, locators = records.order, find_locators(file, records, options)
+    columns = None
+    if not (geometry := guess_geometry(file, records, options, sorting)):
+        columns = h.Columns(file, records, (*FIELDS, *sample_axis.FIELDS, *named_fields(options, records.header)))
+        if columns.varies(h.SAMPLES) and options.samples is None:
+            check_one_length(file, records, records.end)
+        geometry = find_geometry(columns, options, sorting, locators)
+    positions, _, headers = sample_headers(file, records, geometry.index)
+    placement, locator = None, None
+    if not geometry.gathers:
+        usable = [locator for locator in locators if not _holds_line_numbers(locator, headers, order, geometry)]
+        placement, locator, doubts = find_placement(positions, headers, order, usable, details.get("revision", 0) > 0)
+        notes += doubts
+        if placement and locator and len(geometry.axes) == 1:
+            placement = with_path(placement, file, records, geometry.index, locator)
+        elif columns and not placement and len(geometry.axes) == 2 and not (options.geometry or options.inline_byte):
+            geometry = lines_apart(columns, read_points(columns, usable), geometry) or geometry
+
+    first = _typical(headers, order)
+    if format == "segy" and h.TRACE_KIND.get(first, order)[0] == h.DEPTH_DOMAIN:
+        sampling = replace(sampling, depth=sampling.depth or length_unit or "m")
+    stated, noticed = stated_axis(first, order, records.samples, sampling, options)
+    vertical = chosen_axis(stated, options)
+    if columns:
+        dead = _dead(columns, geometry, noticed)
+        used = ~dead
+        used[geometry.strays] = False
+        lags = None
+        if sampling.start is None:
+            own, (vertical, lags, more) = vertical, line_up(columns, used, first, vertical, options)
+            stated, noticed = replace(stated, start=stated.start + vertical.start - own.start), noticed + more
+        if options.start is not None and columns.varies(h.DELAY):
+            stated = replace(stated, start=math.nan)
+        source = TraceSource(file, records, geometry, dead if dead.any() else None, stated, trailer, lags)
     else:
-        geometry, dead, noticed = _scan(file, records, options, sorting)
-        source, notes = TraceSource(file, records, geometry, dead, trailer), notes + noticed
+        timing = tuple(int(f.get(first, order)[0]) for f in TIMING)
+        source = SortedCubeSource(file, records, geometry, None, stated, trailer, timing=timing)
 
-    positions, _, headers = sample_headers(file, records, geometry)
-    first = headers[:1]
-    if interval <= 0:
-        interval = int(h.INTERVAL.get(first, order)[0])
-    depth = depth or h.TRACE_KIND.get(first, order)[0] == h.DEPTH_DOMAIN
-    name, unit = ("depth", length_unit or "m") if depth else ("time", "ms")
-    start = round(float((h.DELAY.get(first, order) * h.time_scale(first, order))[0]), 6)
-    vertical = Axis(name, records.samples, start, interval / 1000, unit)
-    if interval <= 0:
-        vertical = Axis(name, records.samples, known=False)
-
-    details = {**details, "traces": records.count}
-    details["all_headers_read"] = not isinstance(source, SortedCubeSource)
+    details = {**details, "traces": records.count, "all_headers_read": columns is not None}
     if geometry.numbered_by:
         what = "gather_bytes" if geometry.gathers else "line_number_bytes"
         details[what] = [key.byte for key in geometry.numbered_by]
+    if locator:
+        details["coordinate_bytes"] = [east.byte for east, _ in locator.pairs]
     return Volume(
         source,
         (*geometry.axes, vertical),
         format=format,
         gathers=geometry.gathers,
-        placement=find_placement(positions, headers, order, geometry, length_unit),
-        notes=notes,
+        placement=placement and replace(placement, unit=length_unit),
+        notes=(*notes, *geometry.notes, *noticed),
         details=details,
     )
 
 
-def _scan(
-    file: InputFile, records: Records, options: ReadOptions, sorting: int
-) -> tuple[Geometry, np.ndarray | None, tuple[str, ...]]:
-    """From every trace header: the geometry, the dead traces if there are any, and notes."""
-    columns = h.Columns(file, records, (*FIELDS, *named_fields(options, records.header)))
-    geometry = find_geometry(columns, options, sorting)
-    dead, notes = columns[h.TRACE_KIND] == h.DEAD, []
+def _typical(headers: np.ndarray, order: str) -> np.ndarray:
+    """The first header with the commonest interval, as one row. Others may be blank, or junk."""
+    intervals = h.INTERVAL.get(headers, order)
+    shared = ((intervals == intervals[:, None]).sum(axis=1) - 1) * (intervals != 0)
+    return headers[np.argmax(shared)][None]
+
+
+def _holds_line_numbers(locator: Locator, headers: np.ndarray, order: str, geometry: Geometry) -> bool:
+    numbers = [key.get(headers, order) for key in geometry.numbered_by]
+    return all(any(np.array_equal(axis.get(headers, order), lines) for lines in numbers) for axis in locator.pairs[0])
+
+
+def _dead(columns: h.Columns, geometry: Geometry, notes: list[str]) -> np.ndarray:
+    """Which traces are marked dead. It adds to `notes` what there is to say of those, and of traces with no place."""
+    dead = columns[h.TRACE_KIND] == h.DEAD
     if dead.all():
         dead[:] = False
         notes.append("every trace is marked dead, so the mark is ignored")
@@ -164,9 +226,4 @@ def _scan(
             f"{geometry.strays.size} traces have blank or repeated line numbers, and are not in the grid; "
             "SEG-Y and SU output of the whole file keeps them unchanged"
         )
-    used = ~dead
-    used[geometry.strays] = False
-    delays = columns[h.DELAY][used]
-    if delays.size and delays.min() != delays.max():
-        notes.append("traces differ in their start times (bytes 109-110), and are not shifted")
-    return geometry, dead if dead.any() else None, tuple(notes)
+    return dead

@@ -276,8 +276,8 @@ class Volume:
         `present` all that lie inside the outline, that is, between two live ones on some line.
 
         In SEG-Y and SU, new traces get line numbers and coordinates. They and the filled dead
-        traces are marked as interpolated, by a 1 in bytes 239-240. Where a step in line numbers
-        cannot be divided, the numbers are multiplied: 10, 11 becomes 20, 21, 22.
+        traces are marked as interpolated, by a 1 in bytes 239-240, except in SEG-Y revision 2. Where a
+        step in line numbers cannot be divided, the numbers are multiplied: 10, 11 becomes 20, 21, 22.
         """
         lateral = self.ndim - 1
         given: Any = factor if np.ndim(factor) else (1, factor) if self.prestack else [factor] * 2
@@ -290,7 +290,7 @@ class Volume:
         if self.prestack and factors[0] != 1:
             raise ValueError("gathers can be refined only along their traces")
         whole = self.format in ("segy", "su")
-        axes = tuple(axis.refined(f, whole) for axis, f in zip(self.axes, factors, strict=False))
+        axes = tuple(a.refined(f, whole and a.name != "distance") for a, f in zip(self.axes, factors, strict=False))
         if math.prod(axis.size for axis in axes) >= 2**31:
             raise ValueError(f"factor {factor} would give more than 2**31 traces")
         live = np.zeros([axis.size for axis in axes], bool)
@@ -319,12 +319,11 @@ class Volume:
     def coordinates(self, *indices: Any) -> tuple[np.ndarray, np.ndarray] | None:
         """(east, north) at trace indices, one array for each lateral axis; None if the file has none.
 
-        Indices may be fractional. They lie on the fitted grid, which for a 2-D line is straight.
+        Indices may be fractional. A cube's lie on its fitted grid, and a 2-D line's follow its bends.
         """
         if not self.placement:
             return None
-        places = np.stack(np.broadcast_arrays(*indices), axis=-1)
-        points = places @ np.array(self.placement.steps) + self.placement.origin
+        points = self.placement.at(np.stack(np.broadcast_arrays(*indices), axis=-1))
         return points[..., 0], points[..., 1]
 
     def check_same_geometry(self, other: Volume) -> None:

@@ -20,7 +20,8 @@ import numpy as np
 from gpufilt.disk import commit, expanded, lock, real, sync, unlock, write_text
 
 from .axes import Box, bounded, check_dtype, extent
-from .formats import OUTPUTS, SUFFIXES, UNFINISHED, PathLike, check_format, check_null, with_unit
+from .comparison import describe_loss
+from .formats import OUTPUTS, SUFFIXES, UNFINISHED, PathLike, check_format, check_null, read, with_sampling
 from .labelled import from_xarray
 from .provenance import SIDECAR, make_record, parse, sidecar_text
 from .volume import Volume
@@ -28,6 +29,7 @@ from .zarr_source import boxes_of
 from .zarr_store import is_store
 
 _STATE_FORMAT = 1
+_BARE = ("npy", "raw")
 _LOCK, _STATE, _PAYLOAD, _REPLACED = "gpufilt.lock", "writer.json", "samples", "replaced"
 
 
@@ -103,9 +105,10 @@ class Writer:
         self._state = json.dumps({"format": _STATE_FORMAT, "identity": identity}, sort_keys=True)
         self._payload = self.folder / _PAYLOAD
         self._lock: FileIO | None = None
+        self._like = like
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_lock": None}
+        return {**vars(self), "_lock": None, "_like": None}
 
     def __enter__(self) -> Writer:
         return self.open()
@@ -198,6 +201,8 @@ class Writer:
         if not recorded:
             self._beside(SIDECAR).unlink(missing_ok=True)
         self.discard()
+        for loss in (*self._output.lost, *self._changes()):
+            warnings.warn(f"{self.path.name}: {loss}", stacklevel=2)
 
     def close(self) -> None:
         """Stop without publishing. The work is kept if `resume` is set."""
@@ -215,6 +220,15 @@ class Writer:
                 if os.name == "nt":  # which removes no open file
                     (self.folder / _LOCK).unlink()
                 self.folder.rmdir()
+
+    def _changes(self) -> list[str]:
+        """How the geometry of a published output differs from that of its volume, found by opening it."""
+        if self.format in (self._like.format, "zarr", *_BARE):  # these hold all of it, or are known to hold none
+            return []
+        try:
+            return describe_loss(self._like, read(self.path, format=self.format))
+        except ValueError as error:
+            return [f"it will need flags to be read again: {error}"]
 
     def _beside(self, ending: str) -> Path:
         return self.path.with_name(self.path.name + ending)
@@ -350,6 +364,9 @@ def write(
                 stacklevel=2,
             )
         writer.publish()
+    if inputs and writer.format in _BARE and like.format not in _BARE:  # a conversion, which promises a copy
+        for loss in describe_loss(like, Volume.blank(like.shape)):
+            warnings.warn(f"{writer.path.name}: {loss}", stacklevel=2)
 
 
 def _pieces(data: Any, like: Volume) -> Iterable[tuple[Box, Any]]:
@@ -368,15 +385,11 @@ def _pieces(data: Any, like: Volume) -> Iterable[tuple[Box, Any]]:
 
 
 def _with_sample_axis(like: Volume, interval: float | None, start: float | None, unit: str | None) -> Volume:
-    if like.format in ("segy", "su"):
-        raise ValueError("interval, start and unit come from the headers of `like`; leave them out")
-    axis = like.axes[-1]
-    interval = like.interval if interval is None else interval
-    start = axis.start if start is None else start
-    if interval is None or not (0 < interval < math.inf and math.isfinite(start)):
-        raise ValueError(f"give a positive interval and a finite start, not {interval} and {start}")
-    axis = replace(axis, start=start, step=interval, known=True)
-    return replace(like, axes=(*like.axes[:-1], with_unit(axis, unit or axis.unit or "ms")))
+    if like.format in ("segy", "su") and (like.interval is not None or unit is not None):
+        raise ValueError(
+            "interval, start and unit come from the headers of `like`; to overrule those, give them to `read`"
+        )
+    return replace(like, axes=(*like.axes[:-1], with_sampling(like.axes[-1], interval, start, unit)))
 
 
 def _format_of(path: Path, like: Volume) -> str:

@@ -143,25 +143,23 @@ def _mask(mask: Coordinate | None, grid: Grid) -> np.ndarray | None:
 
 def _placement(layout: Mapping[str, Any], grid: Grid, array: Any) -> Placement | None:
     """The stored placement, moved to the part of the survey that the store holds now. None if that is unknown."""
-    place, lateral = layout["placement"], grid.axes[:-1]
-    origin, steps = np.array(place["origin"], float), np.array(place["steps"], float)
-    if origin.shape != (2,) or steps.shape != (len(lateral), 2):
+    placement, lateral = Placement.from_dict(layout["placement"]), grid.axes[:-1]
+    if len(placement.steps) != len(lateral):
         return None
     if "axes" in layout:
         written = [Axis(**axis) for axis in layout["axes"]]
-        rows = []
+        steps, starts, strides = [], [], []
         for name, now in zip(grid.dimensions, lateral, strict=False):
             k = next((k for k, axis in enumerate(written) if axis.name == name), None)
             if k is None or now.known != written[k].known or not (now.known or now.size == written[k].size):
                 return None
-            if now.known:
-                origin = origin + steps[k] * (now.start - written[k].start) / written[k].step
-            rows.append(steps[k] * (now.step / written[k].step if now.known and now.size > 1 else 1))
-        steps = np.array(rows)
+            steps.append(placement.steps[k])
+            starts.append((now.start - written[k].start) / written[k].step if now.known else 0)
+            strides.append(now.step / written[k].step if now.known and now.size > 1 else 1)
+        placement = replace(placement, steps=tuple(steps)).resampled(starts, strides)
     elif tuple(array.chunks) != _chunks(array.shape) or _compressed(array):
         return None  # the first releases did not record the axes, but xarray changes the chunks or compresses them
-    (east, north), rows = origin.tolist(), steps.tolist()
-    return Placement((east, north), tuple((e, n) for e, n in rows), str(place["unit"]))
+    return placement
 
 
 def _compressed(array: Any) -> bool:

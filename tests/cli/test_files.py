@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from gpufilt.cli import files
+from gpufilt.cli.command import open_companion
 from gpufilt.io import read
 from tests.io.builders import noise, survey
 
@@ -65,3 +66,36 @@ def test_a_malformed_value_shows_an_example(flag, capsys):
     with pytest.raises(SystemExit):
         run("info", "a.sgy", flag, "1:2:3")
     assert "as in" in capsys.readouterr().err
+
+
+def test_advice_from_a_note_works_as_a_flag(tmp_path, capsys):
+    path = survey(tmp_path / "a.sgy", CUBE, binary={(3217, "h"): 2000})
+    run("convert", path, tmp_path / "b.sgy")
+    assert "--interval" in capsys.readouterr().err
+    run("convert", path, tmp_path / "c.sgy", "--interval", "4", "--start", "-8", "--xy-byte", "none", "--samples", "10")
+    assert not capsys.readouterr().err
+    assert read(tmp_path / "c.sgy").samples[:3].tolist() == [-8, -4, 0]
+
+
+def companion(path, *words):
+    parser = argparse.ArgumentParser()
+    files.add_commands(parser.add_subparsers())
+    args = parser.parse_args(["info", *map(str, words)])
+    return open_companion(str(path), args, files.open_volume(args.input, args)).data
+
+
+@pytest.mark.parametrize("stored", [np.s_[:], np.s_[1:3, :, 2:]], ids=["whole", "part"])
+@pytest.mark.parametrize("name", ["b.bin", "b.npy"])
+def test_a_further_input_without_a_header_lies_on_the_first_ones_grid(tmp_path, name, stored):
+    (np.save if name == "b.npy" else lambda path, array: array.tofile(path))(tmp_path / name, CUBE[stored])
+    part = companion(tmp_path / name, survey(tmp_path / "a.sgy", CUBE), "--inlines", "102:104", "--time-range", "8:")
+    np.testing.assert_array_equal(part, CUBE[1:3, :, 2:])
+
+
+def test_a_further_input_is_turned_to_the_first_ones_axes(tmp_path):
+    keys = b"n1=10 d1=.004 n2=4 o2=106 d2=-2 label2=Inline n3=5 o3=300 d3=1 label3=Crossline data_format=native_float"
+    turned = CUBE[::-1].transpose(1, 0, 2)
+    (tmp_path / "a.rsf").write_bytes(keys + b"\x0c\x0c\x04" + turned.tobytes())
+    np.testing.assert_array_equal(companion(survey(tmp_path / "b.sgy", CUBE), tmp_path / "a.rsf"), turned)
+    part = companion(tmp_path / "a.rsf", tmp_path / "b.sgy", "--crosslines", "301:302", "--inlines", ":102")
+    np.testing.assert_array_equal(part, CUBE[:2, 1:3])

@@ -43,6 +43,13 @@ def survey(path, data, *, pick=None, at=(189, 193), first=(100, 300), step=(2, 1
     return segy(path, data.reshape(i.size, -1)[pick], columns, **options)
 
 
+def su(path, traces, fields=None, **options):
+    """The same without the file headers. A float in `fields` is stored as one."""
+    fields = {k: np.float32(v).view(np.int32) if isinstance(v, float) else v for k, v in (fields or {}).items()}
+    path.write_bytes(segy(path, traces, fields, **options).read_bytes()[3600:])
+    return path
+
+
 def position(i, j):
     sin, cos = 0.5, np.sqrt(0.75)
     return 500_000 + 25 * i * sin + 12.5 * j * cos, 6_000_000 + 25 * i * cos - 12.5 * j * sin

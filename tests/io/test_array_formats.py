@@ -47,6 +47,7 @@ def test_headers_of_words(tmp_path, keys, body):
         ("n1=5 in=gone.H@", "samples are missing"),
         ("n1=5 in=.", "samples are missing"),
         ("n2=5", "no n1"),
+        ("n1=5 data_format=ascii_float", "not all numbers"),
     ],
 )
 def test_bad_headers_of_words(tmp_path, keys, reason):
@@ -185,7 +186,7 @@ def test_we_open_xarrays_zarr(tmp_path):
 def test_segyio_opens_our_su(tmp_path):
     segyio = pytest.importorskip("segyio")
     write(tmp_path / "b.su", read(survey(tmp_path / "a.sgy", CUBE, order="<", fields={(115, 2): 0})))
-    with segyio.su.open(str(tmp_path / "b.su"), endian="big") as file:
+    with segyio.su.open(str(tmp_path / "b.su"), endian="big", iline=9, xline=21) as file:
         assert list(file.ilines) == [100, 102, 104]
         np.testing.assert_array_equal(file.trace.raw[:], CUBE.reshape(12, 5))
 

@@ -23,6 +23,8 @@ def test_reads_to_the_stated_samples_and_geometry(name):
     size = facts["traces"] * facts["samples"]
     assert abs(data.sum() - facts["sum"]) <= 1e-6 * math.sqrt(size * facts["sum_sq"])
     assert (data**2).sum() == pytest.approx(facts["sum_sq"], rel=1e-6)
+    # One holds IEEE samples under the code for IBM, and the other has junk for trace headers.
+    assert bool(volume.notes) == name.endswith(("00001034.sgy_first_trace", "long.sgy"))
     assert volume.format == facts["container"]
     assert volume.gathers == (facts["kind"] == "prestack")
     assert volume.live.sum() == facts["traces"] - facts.get("zero_traces", 0) or "shape" in facts
@@ -52,6 +54,7 @@ def test_a_copy_keeps_every_header_byte(name, tmp_path):
     np.testing.assert_array_equal(read(out).data, volume.data)
 
 
+@pytest.mark.filterwarnings("ignore:.*(does not keep|has no room)")
 @pytest.mark.parametrize("suffix", [".sgy", ".su", ".rsf", ".H", ".zarr"])
 @pytest.mark.parametrize(
     "name",

@@ -124,7 +124,9 @@ def test_the_traces_overrule_a_wrong_sample_count(path, stated):
     ],
 )
 def test_absurd_sizes_are_refused_before_anything_is_allocated(path, binary, reason):
-    survey(path, CUBE, binary=REVISION_2 | binary)
+    """The traces give no sample count and the last is cut off, so nothing shows what the field should be."""
+    survey(path, CUBE, binary=REVISION_2 | binary, fields={(115, 2): 0})
+    path.write_bytes(path.read_bytes()[: None if "whole" in reason else -1])
     tracemalloc.start()
     with pytest.raises(ValueError, match=reason):
         read(path)

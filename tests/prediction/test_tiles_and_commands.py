@@ -99,8 +99,11 @@ def test_a_stack_keeps_the_headers_of_its_gathers(command, tmp_path, areal, outp
     stack, headers = gf.read(output), trace_headers(output, 40, 3600 * (output == "out.sgy"))
     assert stack.shape == ((3, 4, 40) if areal else (11, 40)) and not stack.gathers
     np.testing.assert_array_equal(stack.data[stack.live], gf.similarity_stack(gf.read("in.sgy").data))
-    for byte in {21, 181, 189, 193, 233} & set(fields):
-        np.testing.assert_array_equal(column(headers, byte), fields[byte][5::5])
+    places = {byte: byte for byte in {21, 181, 189, 193, 233} & set(fields)}
+    if output == "out.su":  # which has floats of its own from byte 181 on
+        places = {233: 233, 9: 189, 21: 193} if areal else {233: 233, 21: 21}
+    for byte, source in places.items():
+        np.testing.assert_array_equal(column(headers, byte), fields[source][5::5])
     for byte in (73, 81):
-        np.testing.assert_array_equal(column(headers, byte), column(headers, 181))
+        np.testing.assert_array_equal(column(headers, byte), fields[181][5::5])
     assert list(column(headers, 33, 2)) == [5, 5, 3, *[5] * 8] and not column(headers, 37).any()
