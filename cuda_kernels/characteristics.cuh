@@ -64,12 +64,13 @@ GF_INLINE real at_samples(const Trace& trace, const Site& at) {
     return (13.0f / 21) * read(own, count) + (4.0f / 21) * (read(own - 1, count) + read(own + 1, count));
 }
 
-// The weighted sum of rows of `source` where the site's layer crosses them. The way from trace `targets[j]` to each of
-// `others` runs along axis 0 and then along axis 1, through `delays`: (axis, size, blocks), with `width` traces a line.
+// SETS weighted sums of rows of `source` where the site's layer crosses them; `weights` is (target, term, SETS). The way
+// from trace `targets[j]` to each of `others` runs along axis 0 and then along axis 1, through `delays`: (axis, size,
+// blocks), with `width` traces a line. With null `delays`, the layers are level. Rows from `known` on are derivatives.
 // `lacking` is 1 at missing samples and -1 at muted ones, or null. Where the layer has left a trace or meets missing
-// samples, the other traces stand in, weighted by `nearness`, which is 0 for rows of derivatives. Where nearly all are
-// muted or missing, the result is exactly 0. The second component of `out` is the variance among the neighbours. With
-// null `delays`, the layers are level.
+// samples, the other traces stand in, weighted by `nearness`. Where nearly all are muted or missing, the sums are
+// exactly 0. Two more components of `out` are the variance among the neighbours: by `nearness`, and by the last set.
+template <int SETS>
 GF_KERNEL void follow_layers(const Site& at, const float* source, const float* trust, const float* lacking, int known,
                              const float* delays, int size, int width, int blocks, int stride, const int* targets,
                              const int* others, const int* rows, const float* weights, const float* nearness, int terms,
@@ -80,10 +81,15 @@ GF_KERNEL void follow_layers(const Site& at, const float* source, const float* t
     const auto summed = [&](int first, int trace, real block) __attribute__((always_inline)) {
         return row_of(delays + (offset)first * blocks, trace, blocks).linear(block);
     };
-    real total = 0.0f, lost = 0.0f, stand_in = 0.0f, stand_in_weight = 0.0f, squares = 0.0f, alive = 0.0f;
+    real total[SETS], lost[SETS];
+    GF_UNROLL for (int s = 0; s < SETS; ++s) total[s] = lost[s] = 0.0f;
+    real stand_in = 0.0f, stand_in_weight = 0.0f, squares = 0.0f, last_squares = 0.0f, alive = 0.0f;
     for (offset n = (offset)at.j * terms, end = n + terms; n < end; ++n) {
-        const float weight = weights[n], near = nearness[n];
-        if (weight == 0.0f) continue;
+        const float* weight = weights + n * SETS;
+        bool used = false;
+        GF_UNROLL for (int s = 0; s < SETS; ++s) used |= weight[s] != 0.0f;
+        if (!used) continue;
+        const float near = nearness[n];
         const int other = others[n], corner = other - other % width + target % width;
         real delay = 0.0f;
         for (int pass = 0; delays && pass < 2; ++pass) {  // the delay belongs to the time halfway
@@ -102,17 +108,22 @@ GF_KERNEL void follow_layers(const Site& at, const float* source, const float* t
         const real live = 1.0f - max(state, real(0.0f));
         real believed = live;
         if (any(there < 0.0f || there > last)) believed *= row_of(trust, 0, padded).linear(there + to_real(TRACE_PAD));
-        total += weight * believed * value;
-        if (near == 0.0f) continue;
-        lost += weight * (1.0f - believed);
+        GF_UNROLL for (int s = 0; s < SETS; ++s) total[s] += weight[s] * believed * value;
+        if (rows[n] >= known) continue;
+        GF_UNROLL for (int s = 0; s < SETS; ++s) lost[s] += weight[s] * (1.0f - believed);
+        last_squares += weight[SETS - 1] * believed * value * value;
         stand_in += near * (believed + 1e-4f * live) * value;
         stand_in_weight += near * (believed + 1e-4f * live);
         squares += near * (believed + 1e-4f * live) * value * value;
         alive += near * (1.0f - abs(state));
     }
     const real mean = stand_in / (stand_in_weight + 1e-30f);
-    at.store(out, (total + lost * mean) * clamp(20.0f * alive - 1.0f, 0.0f, 1.0f));
-    at.store(at.component(out, 1), max(squares - mean * stand_in, real(0.0f)) + 1e-4f * squares);
+    GF_UNROLL for (int s = 0; s < SETS; ++s)
+        at.store(at.component(out, s), (total[s] + lost[s] * mean) * clamp(20.0f * alive - 1.0f, 0.0f, 1.0f));
+    at.store(at.component(out, SETS), max(squares - mean * stand_in, real(0.0f)) + 1e-4f * squares);
+    last_squares += lost[SETS - 1] * mean * mean;
+    const real variance = last_squares - square(total[SETS - 1] + lost[SETS - 1] * mean);
+    at.store(at.component(out, SETS + 1), max(variance, real(0.0f)) + 1e-4f * abs(last_squares));
 }
 
 }  // namespace gf

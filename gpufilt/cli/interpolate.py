@@ -8,14 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from gpufilt.backends import get_backend
 from gpufilt.batch import Task
 from gpufilt.batch.task import Stack
 from gpufilt.cli.command import FilterCommand, open_companion
+from gpufilt.cli.console import Console
 from gpufilt.engine import Box
 from gpufilt.engine.options import checked_number
+from gpufilt.interpolation import report
 from gpufilt.interpolation.geometry import wide_holes
-from gpufilt.interpolation.method import DERIVATIVES, Interpolate
-from gpufilt.io import Volume
+from gpufilt.interpolation.method import DERIVATIVES, Interpolate, WithConfidence
+from gpufilt.io import Volume, read_provenance
 
 
 class InterpolateCommand(FilterCommand):
@@ -29,6 +32,7 @@ class InterpolateCommand(FilterCommand):
         return (
             "Fill dead and missing traces along the layers, or make the grid finer. Only traces inside the survey's"
             " outline are filled. In SEG-Y and SU they get line numbers, coordinates, and a 1 in bytes 239-240."
+            " Known traces are held out to decide how, and the command reports how well they were predicted."
         )
 
     def add_flags(self, group: Any) -> None:
@@ -36,6 +40,8 @@ class InterpolateCommand(FilterCommand):
         group.add_argument("--factor", type=_factor, default=1, metavar="N[,N]", help=text)
         text = "leave holes unfilled that are wider than this many traces of the output in every direction"
         group.add_argument("--max-gap", type=int, metavar="N", help=text)
+        text = "save how far each sample can be trusted, from 0 to 1, beside OUT as in out_confidence.sgy"
+        group.add_argument("--confidence", action="store_true", help=text)
         super().add_flags(group)
 
     def sources(self, args: argparse.Namespace, volume: Volume) -> dict[str, Any]:
@@ -62,9 +68,20 @@ class InterpolateCommand(FilterCommand):
         return sources
 
     def task(self, args: argparse.Namespace) -> Task:
-        task = super().task(args)
+        task = FilterCommand.task(InterpolateCommand(WithConfidence) if args.confidence else self, args)
         parameters = {**task.parameters, "factor": args.factor, "max_gap": args.max_gap}
         return dataclasses.replace(task, like=task.data, parameters=parameters)
+
+    def after(self, args: argparse.Namespace, task: Task) -> None:
+        record = read_provenance(task.targets[0].path)
+        numbers, source = record and record["parameters"]["estimate"], ""
+        if not numbers:  # each gather had an estimate of its own
+            backend = get_backend(None if args.scheduler else args.backend)
+            numbers, source = task.job().settle(backend).numbers, " of a typical gather"
+        present = task.like.present
+        counts = f"filled {int((present & ~task.like.live).sum()):,} of {int(present.sum()):,} traces"
+        Console(args.quiet).say(f"{counts}; {report.hold_out_scores(numbers)}{source}")
+        report.warn_of_wide_gaps(numbers, Interpolate(**task.method.options()).fades())
 
 
 @dataclasses.dataclass(frozen=True)

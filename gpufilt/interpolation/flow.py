@@ -13,7 +13,8 @@ from gpufilt.backends import Array, Backend
 from gpufilt.interpolation import functional, geometry, schemes, traces
 from gpufilt.interpolation.geometry import Mask
 from gpufilt.interpolation.kriging import linear_weights
-from gpufilt.interpolation.layers import Layers, Survey, measured_slopes
+from gpufilt.interpolation.layers import Layers, measured_slopes
+from gpufilt.interpolation.survey import Survey
 
 KAPPA = 1e-4  # of the mean of s1; 1e-2 lets the flow cross the layers and costs up to 15 dB
 _MOST_ROUNDS = 8

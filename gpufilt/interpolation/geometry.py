@@ -72,7 +72,13 @@ def wide_holes(known: Mask, width: int) -> Mask:
 
 
 def neighbours(known: Mask, targets: Mask, gap: float, count: int) -> Indices:
-    """Offsets, as (target, neighbour, axis), to known traces on every side of each target; FAR pads the lists.
+    """The offsets of `ranked_neighbours`."""
+    return ranked_neighbours(known, targets, gap, count)[0]
+
+
+def ranked_neighbours(known: Mask, targets: Mask, gap: float, count: int) -> tuple[Indices, Indices]:
+    """Offsets, as (target, neighbour, axis), to known traces on every side of each target; FAR pads the lists. With
+    them comes each neighbour's rank in its direction, from 0 for the nearest.
 
     The nearest traces alone would all lie on one side of a missing line or a hole. So each direction along an axis
     gives its first `count` traces, and so does each quadrant between. `gap` is the usual step between known traces.
@@ -96,7 +102,7 @@ def neighbours(known: Mask, targets: Mask, gap: float, count: int) -> Indices:
     absent = (offsets == FAR).any(axis=-1)
     offsets[absent] = FAR
     order = np.argsort(absent, axis=1, kind="stable")[:, : (~absent).sum(axis=1).max()]
-    return np.take_along_axis(offsets, order[..., None], axis=1).astype(np.int32)
+    return np.take_along_axis(offsets, order[..., None], axis=1).astype(np.int32), (order % count).astype(np.int8)
 
 
 def neighbour_traces(targets: Mask, offsets: Indices) -> Indices:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpufilt.engine import Numbers
 from gpufilt.interpolation.geometry import FAR, Indices
 
 Floats = NDArray[np.float64]
@@ -47,6 +48,11 @@ class Covariance:
     smoothness: float
     lengths: tuple[float, ...]
     nugget: float = 1e-6
+
+    @classmethod
+    def of(cls, numbers: Numbers) -> Covariance:
+        """The one in an estimate."""
+        return cls(numbers["smoothness"], tuple(numbers["lengths"]))
 
     def weights(self, offsets: Indices, derivatives: Sequence[tuple[int, float]] = ()) -> NDArray[np.float32]:
         """Ordinary kriging weights for each list of neighbours: those of the values, which sum to 1, and then those of
@@ -105,12 +111,15 @@ def linear_weights(offsets: Indices) -> NDArray[np.float32]:
     return Covariance(0.5, (1e6,) * offsets.shape[-1], nugget=1e-12).weights(offsets)
 
 
-def slope_weights(intervals: Indices, jitter: float, derivative_gap: float) -> NDArray[np.float32]:
+def slope_weights(
+    intervals: Indices, jitter: float, derivative_gap: float, wide: float, doubt: float
+) -> NDArray[np.float32]:
     """Weights that give the mean slope from 0 to 1 from mean slopes over `intervals`, (..., 2) ends in half traces.
 
     The slope is a Matérn process of smoothness 3/2 plus a trend, and each measured time shift has variance `jitter`.
     With none, layers are smooth curves through the shifts; with much, the slopes are smoothed. An interval with odd
-    ends is a slope from derivative data, which is as sure as a shift over `derivative_gap` traces.
+    ends is a slope from derivative data, which is as sure as a shift over `derivative_gap` traces. A slope over
+    more than `wide` traces has the further variance `doubt`, so that the slopes beside a hole carry on into it.
     """
     rate = np.sqrt(3) / FOLD
     distance = np.arange(2 * np.abs(intervals[intervals != FAR]).max() + 3) / 2
@@ -127,7 +136,7 @@ def slope_weights(intervals: Indices, jitter: float, derivative_gap: float) -> N
         own = np.array([[[0, 2]]])
         ends = np.where(used[..., None], ends, own)
         width = np.where(ends[..., 0] % 2, derivative_gap, (ends[..., 1] - ends[..., 0]) / 2)
-        noise = jitter / width**2 + 1e-7
+        noise = jitter / width**2 + 1e-7 + doubt * (ends[..., 1] - ends[..., 0] > 2 * wide)
         return _unbiased(covariance(ends, ends), covariance(ends, own)[..., 0], used, used, noise)
 
     return by_pattern(intervals, solve, intervals.shape[1])

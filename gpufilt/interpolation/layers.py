@@ -7,38 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpufilt.backends import Array, Backend
+from gpufilt.backends import Array, Backend, separable
+from gpufilt.engine import Numbers
 from gpufilt.interpolation import geometry, kriging, traces
 from gpufilt.interpolation.geometry import FAR, Indices, Mask
-from gpufilt.interpolation.scan import Times, scan
+from gpufilt.interpolation.scan import Stiffness, Times, bell, scan
+from gpufilt.interpolation.survey import Survey
 
+_WIDE = 2.5  # usual gaps
 _JITTER = 60  # samples²: the variance of a shift between unrelated traces with a period of 10 samples
 _STEEPEST = 50
 _MEASURING = 0.55  # periods: the window of the measured tensor
-
-
-@dataclass(frozen=True)
-class Survey:
-    """The known traces, one a row, as the backend's arrays. Nothing else of the data is ever read."""
-
-    known: Mask
-    traces: Array
-    lacking: Array  # 1 at missing samples, -1 at muted ones and 0 elsewhere; or None
-    derivatives: Sequence[Array]  # for each lateral axis, rows like `traces`, or None
-    autocorrelation: Sequence[float]
-    scatter: Sequence[float] = (0, 0)  # the variance of each derivative along the layers, over that of the traces
-
-    @property
-    def times(self) -> Times:
-        return Times(self.traces.shape[-1], traces.period(self.autocorrelation))
-
-    def without_derivatives(self) -> Survey:
-        """The values alone."""
-        return replace(self, derivatives=[None] * self.known.ndim)
-
-    def extended(self, backend: Backend, rows: Array) -> Array:
-        """`rows` with predicted samples at both ends."""
-        return traces.extended(backend, rows, self.autocorrelation)
 
 
 @dataclass(frozen=True)
@@ -69,7 +48,7 @@ def along_layers(backend: Backend, survey: Survey, axis: int) -> Array:
     return survey.derivatives[axis] + survey.times.spread(backend, measured_slopes(backend, survey, axis)) * along_time
 
 
-def shifts(backend: Backend, survey: Survey, max_slope: float) -> list[Shifts | None]:
+def shifts(backend: Backend, survey: Survey, max_slope: float, stiffness: Stiffness) -> list[Shifts | None]:
     """For each lateral axis, what the known traces tell of its slopes; None if nothing."""
     xp, times, known = backend.xp, survey.times, survey.known
     marked = (
@@ -90,7 +69,7 @@ def shifts(backend: Backend, survey: Survey, max_slope: float) -> list[Shifts | 
             if measured is not None:
                 both = np.stack([pairs.first, pairs.second], -1)
                 expected = traces.combine(backend, measured, both, np.full(both.shape, 0.5))
-            slopes, misfits, energies = scan(backend, phases, pairs, times, max_slope, expected)
+            slopes, misfits, energies = scan(backend, phases, pairs, times, max_slope, stiffness, expected)
             misfit, energy = (misfits * energies).sum(dtype=np.float64), energies.sum(dtype=np.float64)
             parts.append((pairs.line, 2 * np.stack([pairs.start, pairs.start + pairs.gap], -1), slopes))
         if not parts:
@@ -116,6 +95,20 @@ class Layers:
     shape: tuple[int, ...]  # of the grid of traces
     times: Times
 
+    def smoothed(self, backend: Backend, stiffness: Stiffness) -> Layers:
+        """Layers whose slopes are tied together from time to time, from trace to trace and from line to line."""
+        if not stiffness.periods:
+            return self
+        xp, times = backend.xp, self.times
+        delays = backend.zeros((len(self.shape), *self.shape, times.blocks))
+        for axis, own in enumerate(self.delays.reshape(delays.shape)):
+            if self.shape[axis] > 1:
+                widths = [stiffness.along if a == axis else stiffness.across for a in range(len(self.shape))]
+                bells = [bell(width) for width in (*widths, stiffness.periods * times.period / times.stride)]
+                slopes = separable(backend, backend.asarray(xp.diff(own, axis=axis)), bells)
+                delays[axis][(slice(None),) * axis + (slice(1, None),)] = xp.cumsum(slopes, axis=axis)
+        return replace(self, delays=delays.reshape(self.delays.shape))
+
     def slopes(self, backend: Backend, axis: int, where: Mask, pad: int = 0) -> Array:
         """The slope along `axis` at every sample of the traces in `where`, and `pad` samples beyond their ends."""
         n = self.shape[axis]
@@ -129,10 +122,12 @@ class Layers:
         return self.times.spread(backend, traces.combine(backend, self.delays[axis], rows, weights), pad)
 
 
-def layers(backend: Backend, survey: Survey, found: Sequence[Shifts | None], misfit: float, max_slope: float) -> Layers:
-    """Fit smooth layers to the shifts. The worse traces match, by their `misfit`, the less a shift is believed."""
+def layers(
+    backend: Backend, survey: Survey, found: Sequence[Shifts | None], numbers: Numbers, max_slope: float, doubt: float
+) -> Layers:
+    """Fit smooth layers to the shifts. The worse traces match, by their misfit, the less a shift is believed."""
     xp, shape, times = backend.xp, survey.known.shape, survey.times
-    delays = backend.zeros((len(shape), *shape, times.blocks))
+    delays, misfit = backend.zeros((len(shape), *shape, times.blocks)), numbers["misfit"]
     jitter = _JITTER * misfit**1.5 * (times.period / 10) ** 2
     for axis, measured in enumerate(found):
         if measured is None:
@@ -142,14 +137,39 @@ def layers(backend: Backend, survey: Survey, found: Sequence[Shifts | None], mis
         rows, intervals = _around_steps(measured.ends, rank, steps, count=8 if len(shape) == 1 else 4)
         derivative_gap = np.clip(np.sqrt(2 * misfit / (survey.scatter[axis] + 1e-9)), 1, 20)
         slopes = traces.combine(
-            backend, measured.slopes, rows, kriging.slope_weights(intervals, jitter, derivative_gap)
+            backend,
+            measured.slopes,
+            rows,
+            kriging.slope_weights(intervals, jitter, derivative_gap, _WIDE * numbers["gaps"][axis], doubt),
         )
         if len(shape) == 2:
-            doubt = np.abs(intervals - 1).sum(axis=-1).min(axis=-1).reshape(len(lines), steps) / 2
-            slopes = traces.combine(backend, slopes, *_across_lines(lines, shape[1 - axis], doubt, misfit))
+            widths = np.abs(intervals - 1).sum(axis=-1).min(axis=-1).reshape(len(lines), steps) / 2
+            slopes = traces.combine(backend, slopes, *_across_lines(lines, shape[1 - axis], widths, misfit))
         summed = xp.cumsum(xp.clip(slopes, -max_slope, max_slope).reshape(-1, steps, times.blocks), axis=1)
         xp.moveaxis(delays[axis], axis, -2)[..., 1:, :] = summed if len(shape) == 2 else summed[0]
     return Layers(delays.reshape(len(shape), -1, times.blocks), shape, times)
+
+
+class Fitter:
+    """The layers of one survey at any stiffness. Those that scan alike share their work."""
+
+    def __init__(self, backend: Backend, survey: Survey, max_slope: float) -> None:
+        self.backend, self.survey, self.max_slope = backend, survey, max_slope
+        self._shifts: dict[tuple[float, ...], list[Shifts | None]] = {}
+        self._layers: dict[tuple[float, ...], Layers] = {}
+
+    def shifts(self, stiffness: Stiffness) -> list[Shifts | None]:
+        """As the function of that name."""
+        if (key := (stiffness.window, stiffness.flatness)) not in self._shifts:
+            self._shifts[key] = shifts(self.backend, self.survey, self.max_slope, stiffness)
+        return self._shifts[key]
+
+    def layers(self, stiffness: Stiffness, numbers: Numbers) -> Layers:
+        """The misfit and the gaps in `numbers` must be the same in every call."""
+        if (key := (stiffness.window, stiffness.flatness, stiffness.doubt)) not in self._layers:
+            found = self.shifts(stiffness)
+            self._layers[key] = layers(self.backend, self.survey, found, numbers, self.max_slope, stiffness.doubt)
+        return self._layers[key].smoothed(self.backend, stiffness)
 
 
 def _around_steps(ends: Indices, line: Indices, steps: int, count: int) -> tuple[Indices, Indices]:

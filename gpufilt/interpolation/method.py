@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gpufilt.backends import Array, Backend, dot
+from gpufilt.backends import Array
 from gpufilt.engine import (
     Block,
     Estimate,
@@ -27,14 +27,16 @@ from gpufilt.engine import (
     number,
     option,
     run,
+    runner,
 )
-from gpufilt.interpolation import characteristics, flow, geometry, layers, schemes, traces
+from gpufilt.interpolation import characteristics, flow, grid, layers, report, schemes
+from gpufilt.interpolation.blend import Blend
 from gpufilt.interpolation.geometry import Mask
-from gpufilt.interpolation.kriging import Covariance
-from gpufilt.interpolation.layers import Survey
-from gpufilt.structure.offset import less_offset, offset_of
+from gpufilt.interpolation.neighbourhood import farthest
+from gpufilt.interpolation.scan import STIFFNESSES, Stiffness
+from gpufilt.interpolation.settling import settled
+from gpufilt.interpolation.survey import DERIVATIVES, Survey, on_host, survey_of
 
-DERIVATIVES = ("derivative", "crossline_derivative")
 _FLOW_OPTIONS = ("smoothing", "order", "step", "rounds", "rho")
 _LONGEST_STEP = 16  # of ADI: 30 was stable on a rough field section, and 75 was not
 _ADI_FROM = 5  # the gap from which ADI is the faster scheme
@@ -81,6 +83,10 @@ class Interpolate(Method):
     def _flows(self) -> bool:
         return self.scheme in ("adi", "explicit") or bool(self._flow_options())
 
+    def fades(self) -> bool:
+        """Whether the hold-out's blend is used."""
+        return self.scheme == "auto" and not self._flows()
+
     @classmethod
     def arrays(cls, given: Mapping[str, Any]) -> dict[str, Any]:
         derivative, shape = given.get("derivative"), tuple(np.shape(given["data"]))
@@ -94,98 +100,98 @@ class Interpolate(Method):
                     f" not of {len(derivative)}"
                 )
             derivatives = [array for array, n in zip(derivative, shape, strict=False) if n > 1] + [None, None]
-        return {**super().arrays(given), **dict(zip(DERIVATIVES, derivatives, strict=False))}
+        arrays = {**super().arrays(given), **dict(zip(DERIVATIVES, derivatives, strict=False))}
+        return grid.on_final_grid(cls.inputs, arrays, given.get("factor", 1))
 
     def outputs(self) -> tuple[Output, ...]:
         return (Output("interpolated", missing="filled", keeps_live=self.smoothing == 0),)
 
     def settle(self, samples: Samples) -> Numbers:
         backend = samples.backend
-        known = _mask(backend.to_host(samples.whole("known")))
-        wanted = _mask(backend.to_host(samples.whole("where"))) if samples.has("where") else ~known
+        known = on_host(backend, samples.whole("known"))
+        wanted = on_host(backend, samples.whole("where")) if samples.has("where") else ~known
         if known.sum() < 2 and (not samples.has("where") or (wanted & ~known).any()):
             raise ValueError(f"interpolation needs at least two known traces, not {known.sum()}")
         if samples.ndim == 2 and samples.has(DERIVATIVES[1]):
             raise ValueError("a line or a gather has one lateral axis, so it takes no crossline derivative")
         self._explicit_step(samples.ndim)
-        gaps = geometry.usual_gaps(known)
-        widths = [math.ceil(max(96, 16 * gap) if known.ndim == 1 else max(16, 6 * gap)) for gap in gaps]
-        blocks = samples.blocks((*widths, None), count=4)
-        rows = [backend.to_host(_known_rows(block, block.data)).astype(float) for block in blocks]
-        offset = offset_of(rows)
-        rows = [less_offset(part, part != 0, offset) for part in rows]
-        products = sum((traces.lagged_products(part) for part in rows), np.zeros(traces.LAGS))
-        autocorrelation = (products / products[0] if products[0] else np.eye(traces.LAGS)[0]).tolist()
-
-        surveys = [_survey(block, autocorrelation, offset) for block in blocks]
-        scatter = [_scatter(backend, surveys, axis) for axis in range(known.ndim)]
-        surveys = [replace(survey, scatter=scatter) for survey in surveys]
-        found = [layers.shifts(backend, survey, self.max_slope) for survey in surveys]
-        scanned = [(float(s.misfit), float(s.energy)) for shifts in found for s in shifts if s] + [(1e-31, 1e-30)]
-        misfit = sum(part for part, _ in scanned) / sum(energy for _, energy in scanned)
-        variograms = [np.zeros((0, 3))] * known.ndim
-        for survey, shifts in zip(surveys, found, strict=True):
-            fitted = layers.layers(backend, survey, shifts, misfit, self.max_slope)
-            for axis in range(known.ndim):
-                more = characteristics.variogram(backend, survey, fitted, axis, misfit)
-                variograms[axis] = np.vstack([variograms[axis], more])
-        covariance = characteristics.fitted_covariance(variograms, gaps)
-        return {
-            "samples": samples.shape[-1],
-            "gaps": list(gaps),
-            "widest_gap": geometry.widest_gap(known, wanted),
-            "amplitude": samples.unit * math.sqrt(np.mean([np.mean(part**2) for part in rows] or 0)),
-            "offset": samples.unit * offset,
-            "misfit": misfit,
-            "scatter": scatter,
-            "smoothness": covariance.smoothness,
-            "lengths": list(covariance.lengths),
-            "autocorrelation": autocorrelation,
-        }
+        return settled(samples, known, wanted, self.max_slope)
 
     def needs(self, numbers: Numbers, ndim: int) -> Needs:
-        widest = numbers["widest_gap"]
-        halo = [math.ceil(widest + 5 * gap + 2) for gap in numbers["gaps"]]
-        if self._flows():
-            halo = [n + math.ceil(2 * self.rho) for n in halo]
+        stiffness = _stiffness(numbers)
+        smoothed = math.ceil(2 * max(stiffness.along, stiffness.across * (ndim == 3)))
+        halo = [n + smoothed + (math.ceil(2 * self.rho) if self._flows() else 0) for n in farthest(numbers)]
         memory = (30 if ndim == 2 else 38) if self._flows() else 13 + 4 * np.count_nonzero(numbers["scatter"])
         memory += 150 * (ndim - 1) ** 2 / numbers["samples"]  # the tables for each trace
-        return Needs((*halo, 0), memory=float(memory), whole_traces=True)
+        return Needs((*halo, 0), memory=float(memory + len(self.outputs()) - 1), whole_traces=True)
 
-    def apply(self, block: Block, numbers: Numbers) -> Array:
+    def apply(self, block: Block, numbers: Numbers) -> Array | tuple[Array, ...]:
         backend, xp = block.backend, block.backend.xp
-        known = _known(block)
+        known = on_host(backend, block.arrays["known"])
         targets = ~known
         if "where" in block.arrays:
-            targets &= _mask(backend.to_host(block.arrays["where"]))
-        if not known.any() or not (targets.any() or self.smoothing):
-            out = block.data.copy()
+            targets &= on_host(backend, block.arrays["where"])
+        if len(self.outputs()) > 1 and "blend" not in numbers:
+            raise ValueError("the estimate is from an earlier release, and cannot give a confidence; make a new one")
+        if known.any() and (targets.any() or self.smoothing):
+            out, *confidence = self._filled(block, numbers, targets)
         else:
-            offset, gap = numbers.get("offset", 0) / block.unit, max(numbers["gaps"])
-            survey = replace(_survey(block, numbers["autocorrelation"], offset), scatter=numbers["scatter"])
-            shifts = layers.shifts(backend, survey, self.max_slope)
-            block.report(0.1 if self._flows() else 0.3)
-            fitted = layers.layers(backend, survey, shifts, numbers["misfit"], self.max_slope)
-            if not self.strips:
-                survey = survey.without_derivatives()
-            if self._flows():
-                out = self._by_flow(block.step(0.1, 1), numbers, survey, fitted)
-                out *= backend.asarray(known | targets)[..., None]
-            else:
-                block.report(0.5)
-                covariance = Covariance(numbers["smoothness"], tuple(numbers["lengths"]))
-                filled = characteristics.fill(backend, survey, fitted, targets, covariance, gap, numbers["misfit"])
-                out = block.data.copy()
-                out.reshape(known.size, -1)[backend.asarray(np.flatnonzero(targets), np.int32)] = filled
-            if offset:
-                written = backend.asarray(known | targets if self._flows() else targets, np.bool_)[..., None]
-                if survey.lacking is not None:  # mutes stay muted
-                    unmuted = flow.linear_fill(backend, backend.asarray(survey.lacking == 0), known, gap)
-                    written = written & ((out != 0) | (unmuted > 0.9))
-                out += np.float32(offset) * written
+            out, *confidence = self._unfilled(block)
         if block.live is not None:
             xp.copyto(out, np.float32("nan"), where=block.arrays["known"][..., None] & ~block.live)
-        return out
+        return (out, *confidence) if confidence else out
+
+    def _unfilled(self, block: Block) -> list[Array]:
+        """The outputs with the known traces alone."""
+        results = [block.data.copy()]
+        if len(self.outputs()) > 1:
+            results.append(block.backend.empty(block.data.shape))
+            results[1][...] = 1 if block.live is None else block.live
+        return results
+
+    def _filled(self, block: Block, numbers: Numbers, targets: Mask) -> list[Array]:
+        backend, survey = block.backend, survey_of(block, numbers)
+        fitted = layers.Fitter(backend, survey, self.max_slope).layers(_stiffness(numbers), numbers)
+        share = 0.1 if self._flows() else 0.4
+        block.report(share)
+        if not self.strips:
+            survey = survey.without_derivatives()
+        results = self._unfilled(block)
+        if targets.any() and (len(results) > 1 or not self._flows()):
+            self._by_characteristics(
+                block.step(share, share if self._flows() else 1), numbers, survey, fitted, targets, results
+            )
+        written = targets
+        if self._flows():
+            written = survey.known | targets
+            del results[0]
+            results.insert(0, self._by_flow(block.step(share, 1), numbers, survey, fitted))
+            results[0] *= backend.asarray(written)[..., None]
+        if offset := numbers.get("offset", 0) / block.unit:
+            shifted = backend.asarray(written, np.bool_)[..., None]
+            if survey.lacking is not None:  # mutes stay muted
+                unmuted = flow.linear_fill(
+                    backend, backend.asarray(survey.lacking == 0), survey.known, max(numbers["gaps"])
+                )
+                shifted = shifted & ((results[0] != 0) | (unmuted > 0.9))
+            results[0] += np.float32(offset) * shifted
+        return results
+
+    def _by_characteristics(
+        self, block: Block, numbers: Numbers, survey: Survey, fitted: layers.Layers, targets: Mask, results: list[Array]
+    ) -> None:
+        """Write the traces in `targets` into the results. An estimate from before the hold-out has no blend."""
+        backend, times = block.backend, survey.times
+        blend = Blend.of(numbers) if "blend" in numbers else None
+        out, *confidence = (result.reshape(targets.size, -1) for result in results)
+        done, count = 0, int(targets.sum())
+        for predicted in characteristics.predictions(backend, survey, fitted, targets, numbers):
+            rows = backend.asarray(predicted.targets, np.int32)
+            out[rows] = blend.mixed(backend, predicted, times) if blend and self.fades() else predicted.ways[0]
+            if blend and confidence:
+                confidence[0][rows] = blend.confidence(backend, predicted, times)
+            done += len(rows)
+            block.report(done / count)
 
     def _explicit_step(self, ndim: int) -> float:
         limit = schemes.explicit_limit(ndim, self.order, 1 - self.smoothing if self.smoothing else 0)
@@ -233,51 +239,34 @@ class Interpolate(Method):
             data[2, ..., :4] = 0
             arrays = {"data": data, "known": known, "derivative": np.gradient(data, axis=0)}
             tables = 1000 if len(shape) == 2 else 2500
-            yield Example(cls(), arrays, 60, tables)
+            yield Example(WithConfidence(), arrays, 60, tables + 500)  # the blend's further sets of weights
             yield Example(cls(scheme="adi", rounds=2), arrays, 60, tables)
             yield Example(cls(scheme="adi", order=2, smoothing=0.5, rounds=1), arrays, 60, tables)
 
 
-def _mask(values: Any) -> Mask:
-    return np.array(values, bool)
+@dataclass(frozen=True, kw_only=True)
+class WithConfidence(Interpolate):
+    """The same filter, and the same estimate, with a second result."""
+
+    def outputs(self) -> tuple[Output, ...]:
+        return (*super().outputs(), Output("confidence", power=0, missing="filled"))
 
 
-def _known(block: Block) -> Mask:
-    return _mask(block.backend.to_host(block.arrays["known"]))
-
-
-def _known_rows(block: Block, array: Array) -> Array:
-    return array.reshape(-1, array.shape[-1])[block.arrays["known"].ravel()]
-
-
-def _scatter(backend: Backend, surveys: Sequence[Survey], axis: int) -> float:
-    residuals = [layers.along_layers(backend, s, axis) for s in surveys if s.derivatives[axis] is not None]
-    energy = sum(dot(backend, survey.traces, survey.traces) for survey in surveys) if residuals else 0
-    return sum(dot(backend, residual, residual) for residual in residuals) / energy if energy else 0.0
-
-
-def _survey(block: Block, autocorrelation: Sequence[float], offset: float) -> Survey:
-    rows = _known_rows(block, block.data)
-    muted = traces.muted(block.backend, rows)
-    missing = muted.all(axis=1)[:, None]  # a dead trace that was called known
-    if block.live is not None:
-        missing = missing | ~_known_rows(block, block.live)
-    lacking = None
-    if bool((muted | missing).any()):
-        lacking = block.backend.xp.where(missing, np.float32(1), -block.backend.asarray(muted))
-    derivatives = [block.arrays.get(name) for name in DERIVATIVES[: block.data.ndim - 1]]
-    derivatives = [None if array is None else _known_rows(block, array) for array in derivatives]
-    rows = less_offset(rows, None if lacking is None else lacking == 0, offset)
-    return Survey(_known(block), rows, lacking, derivatives, autocorrelation)
+def _stiffness(numbers: Numbers) -> Stiffness:
+    if (index := numbers.get("stiffness", 0)) not in range(len(STIFFNESSES)):
+        raise ValueError(f"the estimate has a stiffness that this release lacks ({index}); make a new one")
+    return STIFFNESSES[int(index)]
 
 
 @implements(Interpolate)
 def interpolate(
     data: Any,
-    known: Any,
+    known: Any = None,
     derivative: Any = None,
     *,
+    factor: int | Sequence[int] = 1,
     where: Any = None,
+    confidence: bool = False,
     max_slope: float = Interpolate.max_slope,
     strips: bool = Interpolate.strips,
     smoothing: float = Interpolate.smoothing,
@@ -292,24 +281,30 @@ def interpolate(
 ) -> Any:
     """Fill missing traces along the layers, even where the known ones are aliased.
 
-    Of all fillings, Andersson and Wittsten's is the one that looks most like a single plane wave everywhere: it
-    minimises the smaller eigenvalues of the structure tensor. A scan of the time shifts between known traces, or
-    measured derivatives, find the slopes first, so that it does not lock on an aliased dip. Where events cross, the
-    stronger one is followed; a fault inside a gap becomes a flexure.
+    Each sample is a weighted sum of the known traces where its own layer crosses them. Some known traces are held out
+    in the pattern of the gaps, and they decide how smooth the slopes are and, for each frequency band and distance
+    from the data, which weights to use. What cannot be predicted fades, and a warning says when that is more than
+    half. `gpufilt.estimate` gives the count of filled traces and the hold-out's SNR. Where events cross, the stronger
+    one is followed; a fault inside a gap becomes a flexure.
 
     Parameters
     ----------
     data : array
         (trace, time) or (inline, crossline, time). Unknown traces are never read, and may hold anything.
-    known : bool array
-        For each trace, whether it holds data. At least two must.
+    known : bool array, optional
+        For each trace, whether it holds data. At least two must. By default those do that have a sample that is
+        neither zero nor NaN.
     derivative : array, or a tuple with one (or None) for each lateral axis, optional
         The derivative of the data, per trace, along the first lateral axis that is longer than 1. It has the shape of
         the data, and is read on the known traces alone.
+    factor : int, or one for each lateral axis
+        Makes the grid finer: n traces become (n - 1) * factor + 1. The other arrays stay on the grid of `data`.
     where : bool array, optional
         The traces to fill; the other unknown ones come back as zeros. By default all.
+    confidence : bool
+        Whether to return the confidence too.
     max_slope : float
-        The steepest slope to search for, in samples per trace of `data`. 0 turns the scan off.
+        The steepest slope to search for, in samples per trace of the result. 0 turns the scan off.
     strips : bool
         Whether derivatives also fix the amplitudes beside the known traces, or give the slopes alone. The flow pins
         those neighbours, noise included; characteristics weight them by the noise that they find.
@@ -317,9 +312,10 @@ def interpolate(
         0 keeps the known traces bit for bit. Between 0 and 1 it is the functional's weight λ on them: they are then
         soft constraints, and are denoised along the layers.
     scheme : {"auto", "characteristics", "adi", "explicit"}
-        "characteristics" follows each layer to the known traces and weights them by kriging. It is usually the most
-        accurate, and "auto" takes it unless `smoothing` or one of the next four options is set. The other two run
-        the functional's gradient flow: ADI for wide gaps, explicit steps for narrow ones.
+        "characteristics" follows each layer to the known traces and weights them by kriging. "auto" blends that with
+        other weights as the hold-out decides, unless `smoothing` or one of the next four options is set. The other
+        two run the gradient flow of Andersson and Wittsten's functional: ADI for wide gaps, explicit steps for narrow
+        ones.
     order : {2, 4}
         Of the flow's finite differences.
     step : float, optional
@@ -339,8 +335,11 @@ def interpolate(
 
     Returns
     -------
-    array
-        float32, with the shape of `data`.
+    filled : array
+        float32, with the shape of `data` or of the finer grid.
+    confidence : array, only if asked for
+        For each sample, the share of the true energy that "auto" is expected to predict, from 0 to 1. It is 1 on the
+        known traces.
 
     References
     ----------
@@ -354,8 +353,11 @@ def interpolate(
     >>> known = np.arange(81) % 4 == 0
     >>> bool(gf.synthetic.snr(clean, gf.interpolate(clean, known)) > 25)
     True
+    >>> fine, confidence = gf.interpolate(clean[::4], factor=4, confidence=True)
+    >>> fine.shape, bool(confidence.mean() > 0.9)
+    ((81, 128), True)
     """
-    method = Interpolate(
+    method = (WithConfidence if confidence else Interpolate)(
         max_slope=max_slope,
         strips=strips,
         smoothing=smoothing,
@@ -365,5 +367,9 @@ def interpolate(
         rounds=rounds,
         rho=rho,
     )
-    arrays = method.arrays({"data": data, "known": known, "where": where, "derivative": derivative})
+    known = method.arrays({"data": data})["known"] if known is None else known  # one pass over the data, not two
+    given = {"data": data, "known": known, "derivative": derivative, "where": where, "factor": factor}
+    estimate = estimate or runner.estimate(interpolate, **given, **method.options(), backend=backend)
+    report.warn_of_wide_gaps(estimate.numbers, method.fades(), stacklevel=3)
+    arrays = method.arrays(given)
     return run(method, arrays.pop("data"), backend=backend, estimate=estimate, progress=progress, **arrays)

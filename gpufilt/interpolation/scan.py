@@ -16,12 +16,39 @@ from gpufilt.interpolation.traces import linear, reflected
 
 WINDOW = 1.1  # the deviation of the Gaussian in which traces are compared, in periods
 _PASSES = 3  # the first picks alone; the others listen to the neighbouring pairs
-_FLATNESS = 0.02  # the cost of a slope of 1; that of unrelated traces is 1
 _MEASURED = 1.0  # the cost of departing by 1 from a slope that derivatives gave
 _AGREEMENT = 0.6  # the cost of disagreeing with one neighbouring pair
 _TIME_SMOOTHING = 2.0  # periods
 _JUMP = 0.1  # periods: shifts that differ by more are not averaged, where the traces match well
 _FLOOR = 0.003  # of the energy at lag 0: it keeps a sliver of overlap from winning
+
+
+class Stiffness(NamedTuple):
+    """How smooth the slopes are made. The widths are deviations of Gaussians."""
+
+    window: float  # periods in which traces are compared
+    flatness: float  # the cost of a slope of 1; that of unrelated traces is 1
+    doubt: float = 0  # the variance of a slope that was scanned across a hole
+    periods: float = 0  # of the fitted slopes' smoothing along time
+    along: float = 0  # traces, in the direction of the slope
+    across: float = 0  # traces, from line to line of a cube
+
+
+# An estimate holds an index into these, so a change here changes what saved ones give. The last is only for holes.
+STIFFNESSES = (
+    Stiffness(WINDOW, 0.02),
+    Stiffness(2.5, 0.4, 0.1, periods=1, across=4),
+    Stiffness(2.5, 0.4, 0.1, periods=4, along=3, across=8),
+    Stiffness(2.5, 0.4, 10, periods=1.5, across=6),
+)
+
+
+def bell(sigma: float) -> Array:
+    """The weights of a Gaussian, or None for no width."""
+    if not sigma:
+        return None
+    weights = np.exp(-0.5 * (np.arange(-round(3 * sigma), round(3 * sigma) + 1) / sigma) ** 2)
+    return weights / weights.sum()
 
 
 class Times(NamedTuple):
@@ -40,9 +67,7 @@ class Times(NamedTuple):
 
     def smooth(self, backend: Backend, blocks: Array, periods: float, times: Array = None) -> Array:
         """A Gaussian along the blocks, with a deviation in periods."""
-        sigma = periods * self.period / self.stride
-        weights = np.exp(-0.5 * (np.arange(-round(3 * sigma), round(3 * sigma) + 1) / sigma) ** 2)
-        return separable(backend, blocks, (None, weights / weights.sum()), times=times)
+        return separable(backend, blocks, (None, bell(periods * self.period / self.stride)), times=times)
 
     def by_phase(self, backend: Backend, traces: Array) -> Array:
         """`traces` as (trace, sample in a block, block), which lets a kernel sum blocks with contiguous loads."""
@@ -80,7 +105,13 @@ def _spread_blocks(blocks: Array, count: int, stride: int, pad: int, out: Array)
 
 
 def scan(
-    backend: Backend, phases: Array, pairs: Pairs, times: Times, max_slope: float, expected: Array = None
+    backend: Backend,
+    phases: Array,
+    pairs: Pairs,
+    times: Times,
+    max_slope: float,
+    stiffness: Stiffness,
+    expected: Array = None,
 ) -> tuple[Array, Array, Array]:
     """The mean slope between each pair, its misfit from 0 (equal traces) to 1 (unrelated), and the energy there.
 
@@ -95,8 +126,8 @@ def scan(
     backend.run(
         _lagged_misfit, misfits.shape, phases, backend.asarray(trials, np.int32), times.stride, misfits, energies
     )
-    misfits = times.smooth(backend, misfits, WINDOW)
-    energies = times.smooth(backend, energies, WINDOW)
+    misfits = times.smooth(backend, misfits, stiffness.window)
+    energies = times.smooth(backend, energies, stiffness.window)
 
     others, distances = _adjacent(pairs)
     tolerance = 0.1 + 0.07 * distances + 0.5 / pairs.gap[:, None]  # layers curve, and lags are whole samples
@@ -105,7 +136,7 @@ def scan(
         backend.asarray(others, np.int32),
         backend.asarray(1 / tolerance),
     )
-    prior = _FLATNESS if expected is None else _MEASURED
+    prior = stiffness.flatness if expected is None else _MEASURED
     shape = (len(reach), times.blocks)
     picks = None
     for _ in range(_PASSES):

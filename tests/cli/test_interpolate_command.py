@@ -6,7 +6,7 @@ import pytest
 import gpufilt as gf
 from gpufilt.cli.main import main
 from gpufilt.synthetic import snr
-from tests.interpolation.cases import every, layers, spline_derivative
+from tests.interpolation.cases import every, layers, spline_derivative, wandering, with_holes
 
 segyio = pytest.importorskip("segyio")
 FIELD = segyio.TraceField
@@ -132,3 +132,25 @@ def test_bad_input_leaves_no_output(tmp_path, monkeypatch, capsys, words, messag
     assert interpolate(words[0], "out.npy", *words[1:])
     assert message in capsys.readouterr().err
     assert not list(tmp_path.glob("out*"))
+
+
+def test_the_report_the_warning_and_the_confidence(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    data, known = wandering((200, 96), 4), with_holes((200,), 20, 100)
+    np.save("in.npy", data * known[:, None])
+    assert not main(["interpolate", "in.npy", "out.npy", "--confidence", "--qc", "qc.png", "--save-estimate", "e.json"])
+    said, scores = capsys.readouterr().err, gf.Estimate.load("e.json").numbers["hold_out"]
+    assert f"filled 40 of 200 traces; hold-out SNR {scores['snr']:.1f} dB" in said
+    assert f"against {scores['straight_lines_snr']:.1f} dB for straight lines" in said
+    assert said.count("warning: the gaps are too wide") == 1
+    with pytest.warns(UserWarning, match="too wide"):
+        expected = gf.interpolate(data, known, confidence=True)
+    np.testing.assert_allclose([np.load("out.npy"), np.load("out_confidence.npy")], expected, atol=1e-5)
+
+
+def test_gathers_report_on_one_of_them(tmp_path, capsys):
+    np.save(tmp_path / "in.npy", np.stack([layers((41, 64), seed)[0][::2] for seed in range(2)]))
+    flags = ["--factor", "2", "--geometry", "gathers"]
+    assert not main(["interpolate", str(tmp_path / "in.npy"), str(tmp_path / "out.npy"), *flags])
+    said = capsys.readouterr().err
+    assert "filled 40 of 82 traces" in said and "of a typical gather" in said and "warning" not in said

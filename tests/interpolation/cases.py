@@ -4,6 +4,8 @@ import functools
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import lfilter
 
 from gpufilt.synthetic import faulted
 
@@ -45,3 +47,16 @@ def layers(shape=(320, 256), seed=0, faults=0):
     """Folded layers, and their derivative along axis 0."""
     data = faulted(shape, seed, faults=faults).clean
     return data, spline_derivative(data)
+
+
+def with_holes(shape, width, period):
+    """All traces but `width` lines in the middle of each `period`."""
+    return np.abs(np.indices(shape)[0] % period - (period - 1) / 2) > width / 2
+
+
+def wandering(shape, length, seed=0):
+    """Level layers whose amplitudes are a Markov process along axis 0: traces h apart correlate by exp(-h / length)."""
+    kept = np.exp(-1 / length)
+    shocks = gaussian_filter1d(np.random.default_rng(seed).standard_normal((shape[0] + 200, *shape[1:])), 1.5, order=1)
+    data = lfilter([1], [1, -kept], shocks, axis=0)[200:]
+    return (data / data.std()).astype(np.float32)

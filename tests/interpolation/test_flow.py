@@ -159,9 +159,10 @@ def test_adi_agrees_with_explicit_steps_in_3d():
 def test_soft_constraints_denoise_the_known_traces():
     data, known = layers()[0], every(320, 4)
     recorded = noisy(data, 10)
-    hard, soft = (gf.interpolate(recorded, known, smoothing=smoothing) for smoothing in (0, 0.4))
+    hard, soft = (gf.interpolate(recorded, known, **way) for way in ({"scheme": "characteristics"}, {"smoothing": 0.4}))
     assert snr(data[known], soft[known]) > snr(data[known], recorded[known]) + 3
     assert snr(data, soft) > snr(data, hard) + 2
+    assert snr(data, soft) > snr(data, gf.interpolate(recorded, known))
 
 
 def test_without_the_scan_rounds_go_on_while_they_help():
