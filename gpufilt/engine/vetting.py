@@ -101,8 +101,10 @@ def _compare(name: str, value: Any, model: Any, infinite: bool) -> None:
             _compare(f"each of {name.removeprefix('each of ')}", item, model, infinite)
     elif isinstance(value, str) and value.strip().lower() in ("true", "false", "null"):
         raise ValueError(f"{name} is the text {value!r}")
-    elif kind == "a number" and (math.isnan(value) or (math.isinf(value) and not infinite) or value < 0 < (model or 0)):
-        raise ValueError(f"{name} cannot be {value}")
+    elif kind == "a number":
+        positive = (model or 0) > 0 and not name.endswith("snr")  # decibels have either sign
+        if math.isnan(value) or (math.isinf(value) and not infinite) or (positive and value < 0):
+            raise ValueError(f"{name} cannot be {value}")
 
 
 def _compare_sizes(name: str, value: Any, model: Any, other: Any) -> None:
