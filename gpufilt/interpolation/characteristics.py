@@ -70,9 +70,9 @@ def predictions(
         nearness[own] = (values[part] != 0) / some.distances**3
         weights[own] = np.dstack([values[part], some.averages(), some.straight()])
         weights[..., 0] = kriged[part]
-        rows = np.hstack([some.rows + kind * len(survey.traces) for kind in kinds])
-        places = [backend.asarray(table, np.int32) for table in (some.targets, np.tile(some.others, len(kinds)), rows)]
-        sums = partial(steered_sums, backend, survey, layers, source, misfit, *places)
+        rows = backend.asarray(np.hstack([some.rows + kind * len(survey.traces) for kind in kinds]), np.int32)
+        own_traces, others = (backend.asarray(t, np.int32) for t in (some.targets, np.tile(some.others, len(kinds))))
+        sums = partial(steered_sums, backend, survey, layers, source, misfit, own_traces, others, rows)
         nearness = backend.asarray(nearness / nearness.sum(axis=1, keepdims=True))
         steered, *averages, linear, spread, variance = sums(weights, nearness)
         level, straight, level_spread, _ = sums(weights[..., [0, -1]], nearness, follow=False)

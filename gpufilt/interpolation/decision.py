@@ -15,8 +15,9 @@ from gpufilt.interpolation.holdout import Outcome, squared_errors
 from gpufilt.interpolation.kriging import Floats
 
 _KRIGING, _STRAIGHT = np.eye(len(WAYS))[[0, -1]]  # the first are the weights where the hold-out says nothing
-_DOUBT = 0.25  # the deviation from those that is expected before any trace is held out
-_NOISE = (0.42, 1)  # flatnesses between which a band passes from signal to random noise
+_DOUBT = 0.6  # the deviation from those that is expected before any trace is held out
+_OUTLIER = 5  # times the usual error: a held-out trace that errs so much counts half
+_NOISE = (0.38, 1)  # flatnesses between which a band passes from signal to random noise
 _UNRELATED = (0.17, 0.5)  # correlations between which trust rises from 0 to 1
 
 
@@ -96,7 +97,7 @@ def _fit(held: Outcome, say: Floats, reach: float, lateral_axes: int) -> _Fit:
     tested = math.exp(share @ np.log(held.reach))
     # A gap whose slopes went wrong says little about the weights in all the others.
     errors = (squared_errors(held.products, _KRIGING).sum(axis=1) * say) + 1e-12
-    robust = share / (1 + (errors / (3 * math.exp(share @ np.log(errors)))) ** 2)
+    robust = share / (1 + (errors / (_OUTLIER * math.exp(share @ np.log(errors)))) ** 2)
     robust /= robust.sum()
     products = np.tensordot(robust, held.products, 1)
     # The weights are drawn towards kriging's as far as samples are lacking. Traces in one gap err alike.
