@@ -196,11 +196,7 @@ def open_companion(path: str, args: argparse.Namespace, volume: Volume) -> Volum
     file = expanded(path)
     named_raw = SUFFIXES.get(file.suffix.lower()) == "raw" and file.is_file() and detect_format(file) == "raw"
     if named_raw or (alike and volume.format == "raw"):
-        size = file.stat().st_size
-        types = [volume.source.encoding] * (volume.format == "raw" and args.dtype is not None) + [None]
-        layouts = [(shape, dtype) for dtype in types for shape in (whole.shape, volume.shape)]
-        fitting = (each for each in layouts if math.prod(each[0]) * sample_size(each[1] or "<f4") == size)
-        flags["shape"], flags["dtype"] = next(fitting, layouts[0])
+        flags["shape"], flags["dtype"] = _raw_layout(file, whole, volume, args)
     other = oriented_like(open_volume(path, argparse.Namespace(**flags), quiet=True), volume)
     print_notes(path, (note for note in other.notes if note not in volume.notes and not getattr(args, "quiet", False)))
     if other.shape == whole.shape != volume.shape and not all(axis.known for axis in other.axes):  # so by index
@@ -209,6 +205,16 @@ def open_companion(path: str, args: argparse.Namespace, volume: Volume) -> Volum
         other = other.part(**part)
     volume.check_same_geometry(other)
     return other
+
+
+def _raw_layout(
+    file: Path, whole: Volume, part: Volume, args: argparse.Namespace
+) -> tuple[tuple[int, ...], str | None]:
+    """The shape and the type that fit the size of a raw further input: those of the first input, or of an output."""
+    types = [whole.source.encoding, None] if whole.format == "raw" and args.dtype else [None]
+    layouts = [(shape, dtype) for dtype in types for shape in (whole.shape, part.shape)]
+    sizes = [math.prod(shape) * sample_size(dtype or "<f4") for shape, dtype in layouts]
+    return layouts[sizes.index(size) if (size := file.stat().st_size) in sizes else 0]
 
 
 def _source(declared: Input, paths: Sequence[str], args: argparse.Namespace, volume: Volume) -> Any:

@@ -19,6 +19,7 @@ _PIECE = 1 << 14  # headers read at once
 _NODES = 20_000  # of a crooked line's path
 _FURTHEST = 1e6  # between neighbouring traces, in any unit of length; beyond that the coordinates are junk
 _LONGEST_OFFSET = 1e5
+_OFF_THE_EARTH = 1e9
 _LARGEST_ANGLE = {2: 1_296_000, 3: 360, 4: 3_600_000}  # by the code of the unit
 
 
@@ -27,6 +28,7 @@ class Locator(NamedTuple):
 
     pairs: tuple[tuple[Field, Field], ...]
     doubtful: bool = False  # the numbers are small and rise by ones, as counters do
+    named: bool = False  # by the caller
 
     def __str__(self) -> str:
         return "midpoint" if len(self.pairs) > 1 else str(self.pairs[0][0].byte)
@@ -48,10 +50,10 @@ _CDP, _MIDPOINT = Locator((h.CDP_XY,)), Locator((h.SOURCE_XY, h.RECEIVER_XY))
 def find_locators(file: InputFile, records: Records, options: ReadOptions) -> list[Locator]:
     """The fields that may hold positions, the likeliest first."""
     if options.xy_byte in ("none", "midpoint"):
-        return [_MIDPOINT] if options.xy_byte == "midpoint" else []
+        return [_MIDPOINT._replace(named=True)] if options.xy_byte == "midpoint" else []
     if options.xy_byte is not None:
         east = Field.parse(options.xy_byte, records.header - 4)
-        return [Locator(((east, Field(east.byte + east.size, east.size)),))]
+        return [Locator(((east, Field(east.byte + east.size, east.size)),), named=True)]
     runs = np.linspace(0, max(0, records.count - 16), 4).astype(np.int64)[:, None] + np.arange(min(16, records.count))
     headers, order = records.read_headers(file, runs.ravel()), records.order
     scale = h.scale_of(h.COORDINATE_SCALAR.get(headers, order))[:, None]
@@ -116,6 +118,9 @@ def find_placement(
     usable = (locator for locator in locators if positions.shape[1] == 2 or not locator.doubtful)
     fits = ((grid, each) for each in usable if (grid := fit_grid(positions, headers, order, each)))
     fit, locator = next(fits, (None, None))
+    if fit and locator and not locator.named and (largest := max(map(abs, fit.origin))) > _OFF_THE_EARTH:
+        note = f"coordinates of {largest:.3g} are on no map, so their scalar or type is wrong. They are not used"
+        return None, None, (f"{note}; --xy-byte {locator} (xy_byte=) overrules that",)
     other, rival = next(fits, (None, None)) if locator == _CDP else (None, None)
     if not (fit and other and rival) or rival.doubtful or not _even(positions, rival.get(headers, order)):
         return fit, locator, ()
@@ -163,7 +168,7 @@ def _fit_line(positions: np.ndarray, points: np.ndarray) -> np.ndarray | None:
     sound = (hops <= 20 * usual * steps) | (usual == 0)  # the others lead to a wrong coordinate, or another line
     chord = np.diff(points, axis=0)[sound].sum(axis=0)
     length = np.hypot(*chord)
-    if not length or hops[sound].sum() > 10 * length:
+    if not length or (hops[sound].sum() > 10 * length and not _even(positions, points)):
         return None
     step, first = chord / length * hops[sound].sum() / steps[sound].sum(), np.argmax(sound)
     return np.stack([points[first] - positions[first, 0] * step, step])

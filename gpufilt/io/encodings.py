@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from .axes import check_dtype
+from .grid import distinct
 from .records import InputFile, Records
 from .samples import describe
 
-_TRACES, _SAMPLES = 16, 1024  # that are looked at
+_TRACES, _SAMPLES = 16, 512  # that are looked at
 # Distinct words that it takes to tell byte orders apart, and IBM from IEEE. Chance errs less than once in 10**7.
 _FEW, _MANY = 24, 200
 
@@ -36,8 +37,7 @@ def checked_encoding(file: InputFile, records: Records) -> tuple[str, tuple[str,
     first = max(0, records.samples - _SAMPLES) // 2
     span = records.byte(first), records.byte(min(records.samples, first + _SAMPLES))
     pieces = [raw.tobytes() for _, raw in records.read(file, numbers, *span)]
-    words = np.sort(np.frombuffer(b"".join(pieces), stated[0] + "u4").astype(np.uint32))
-    words = words[np.append(True, words[1:] != words[:-1])]  # so that nulls and zeros count once
+    words = _distinct(np.frombuffer(b"".join(pieces), stated[0] + "u4").astype(np.uint32))  # nulls and zeros count once
     likely = _likely(words, stated) if len(words) >= _FEW else stated
     if likely == stated:
         return stated, ()
@@ -58,21 +58,25 @@ def _likely(words: np.ndarray, stated: str) -> str:
             return order + _kind_of_float(bits, kind)
         if min(np.mean(top == 0), np.mean(top == 255)) > 0.2 and np.mean((top == 0) | (top == 255)) > 0.9:
             return order + "i4"
-        if kind == "i4" and not top.any():
+        if kind == "i4" and not top.any():  # small and positive, which no other order improves on
             break
     return stated
 
 
 def _kind_of_float(bits: np.ndarray, stated: str) -> str:
     """An IBM fraction does not start with the hexadecimal digit 0. In IEEE those bits are 0 a twelfth of the time."""
-    sizes = np.unique(bits & 0x7FFFFFFF)
+    sizes = _distinct(bits & 0x7FFFFFFF)
     zeros, ones = np.bincount(sizes >> 20 & 15, minlength=2)[:2] / len(sizes)
-    waves = len(sizes) >= _MANY and len(np.unique(sizes >> 24)) >= 3 and 0.2 < np.mean(bits >> 31) < 0.8
+    waves = len(sizes) >= _MANY and np.count_nonzero(np.bincount(sizes >> 24)) >= 3 and 0.2 < np.mean(bits >> 31) < 0.8
     if waves and zeros * len(sizes) <= 1:  # zero itself
         return "ibm"
     if waves and 0.03 < zeros < 0.2 and zeros < 2 * ones < 4 * zeros:
         return "f4"
     return "ibm" if stated == "ibm" else "f4"
+
+
+def _distinct(words: np.ndarray) -> np.ndarray:
+    return distinct(words).astype(np.uint32)
 
 
 def _name(encoding: str) -> str:

@@ -68,7 +68,7 @@ def find_geometry(columns: Columns, options: ReadOptions, sorting: int, locators
     points = read_points(columns, locators)
     cube, others = cube_on_the_map(points), _other_grids(columns, cdps_run_on)
     if cube:  # the coordinates of a grid that is not turned pass for line numbers, but for their large steps
-        others = [grid for grid in others if max(axis.step for axis in grid.axes) < 5 or not _located(grid, locators)]
+        others = [grid for grid in others if not _of_coordinates(grid, locators)]
     if others:
         _ambiguous("no usual bytes hold line numbers, but others may", [*others, _AS_LINE])
     return cube or lines(columns, points)
@@ -164,14 +164,17 @@ def _has_offsets(columns: Columns) -> bool:
 
 
 def _erratic(offsets: np.ndarray) -> bool:
-    """Whether offsets rise and fall from trace to trace, as those left over in a stack do. A gather's run on."""
+    """Whether offsets repeat, or rise and fall from trace to trace, as those left over in a stack do."""
     moves = np.sign(np.diff(np.abs(offsets)))
     moves = moves[moves != 0]
-    return bool(np.count_nonzero(moves[1:] != moves[:-1]) > max(3, len(offsets) / 8))
+    turns = np.count_nonzero(moves[1:] != moves[:-1])
+    return bool(turns > max(3, len(offsets) / 8) or 3 * len(moves) < len(offsets))
 
 
-def _located(grid: Grid, locators: list[Locator]) -> bool:
-    return any(set(grid.pair) & set(xy) for locator in locators for xy in locator.pairs)
+def _of_coordinates(grid: Grid, locators: list[Locator]) -> bool:
+    starts = [field.byte for locator in locators for xy in locator.pairs for field in xy]
+    keys = (key for key, axis in zip(grid.pair, grid.axes, strict=True) if axis.step >= 5)
+    return any(0 <= key.byte - start < 4 for key in keys for start in starts)
 
 
 def _shots(columns: Columns) -> bool:

@@ -109,7 +109,9 @@ def _steps_by_position(points: np.ndarray, steps: np.ndarray, numbered: bool) ->
         if not straight:  # two long hops in a row are a wrong coordinate, or a path across oblong bins
             gaps &= np.convolve(gaps, [1, 1, 1])[1:-1] == 1
         steps = np.where(hops < 1.5, 1, steps)
-        steps[gaps] = np.rint(hops[gaps])
+        moves = np.diff(points, axis=0)
+        onward = np.append(True, (moves[1:] * moves[:-1]).sum(axis=1) >= 0)  # a long way back starts another line
+        steps[gaps] = np.where(onward, np.rint(hops), BREAK)[gaps]
     return np.where(jumps, BREAK, steps)
 
 

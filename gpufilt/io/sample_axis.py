@@ -71,7 +71,7 @@ def line_up(
                 f"{others} traces state another sample interval than the rest (bytes 117-118), and are not "
                 "resampled; --interval (interval=) says which one holds"
             )
-        used = used & (intervals == usual)  # the others' headers are blank or junk
+        used = used & ((intervals == usual) | ((intervals == 0) & (columns[h.DELAY] != 0)))  # else blank or junk
     if options.start is not None or not (columns.varies(h.DELAY) or columns.varies(h.TIME_SCALAR)):
         return axis, None, notes
     starts = np.round(columns[h.DELAY] * h.time_scale(columns[h.TIME_SCALAR]), 6)

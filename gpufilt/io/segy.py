@@ -30,6 +30,7 @@ def open_volume(path: Path, options: ReadOptions) -> Volume:
         "revision": header.revision,
         "format_code": CODES[records.encoding[1:]],
         "extended_text_headers": (records.offset - FILE_HEADER) // TEXT,
+        "byte_order": header.order,
         "text": text,
     }
     return open_traces(
@@ -52,7 +53,7 @@ def output(path: Path, like: Volume, provenance: Provenance | None) -> TraceOutp
     if like.format != "segy" or not isinstance(source, TraceSource):
         header = _new_header(like, provenance)
         return TraceOutput(like, "segy", ">f4", prefix=header.content, revision=header.revision)
-    order, kind = source.records.order, source.encoding[1:]
+    order, kind = like.details["byte_order"], source.encoding[1:]
     kind = kind if kind in ("ibm", "f4", "f8") else "f4"
     header = FileHeader(source.file.read(0, source.records.offset), order)
     header = header.corrected({**like.details.get("corrections", {}), "format": CODES[kind]})

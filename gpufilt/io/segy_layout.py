@@ -66,8 +66,8 @@ def find_layout(file: InputFile, options: ReadOptions) -> Layout:
     if not evidence.steady:
         check_one_length(file, records, records.offset + available)
         last = records.offset + max(0, records.count - 1) * records.stride
-        lengths = (h.stated_samples(file, position, header.order) for position in (records.offset, last))
-        if not evidence.fits and records.count and next(lengths) == records.samples != next(lengths):
+        first, final = (h.stated_samples(file, position, header.order) for position in (records.offset, last))
+        if not evidence.fits and first == records.samples and final not in (0, None, first):
             raise ValueError(UNEQUAL)
     count, notes = count_traces(available, records.stride, options.salvage)
     if header.revision == 2 and count < header["traces"] and not notes:
@@ -80,10 +80,18 @@ def find_layout(file: InputFile, options: ReadOptions) -> Layout:
             f"bytes {field_bytes(name)} give {_MEANINGS[name]} as {stated[name]}, "
             f"but the traces fit {value}, and are read so{overrule}",
         )
+    other = "<" if header.order == ">" else ">"
+    if (
+        h.stated_samples(file, records.offset, other)
+        == records.samples
+        != h.stated_samples(file, records.offset, header.order)
+    ):
+        records = replace(records, encoding=other + records.encoding[1:], order=other)
+        notes += ("the traces are in another byte order than the binary header, and are read in their own",)
     if options.dtype is None:
         encoding, doubts = checked_encoding(file, records)
     else:
-        encoding, doubts = given_encoding(options.dtype, header.order), ()
+        encoding, doubts = given_encoding(options.dtype, records.order), ()
     records = replace(records, encoding=encoding)
     return Layout(header, records, trailer, given | found, notes + doubts)
 

@@ -106,15 +106,13 @@ class Translation:
 
     def apply(self, headers: np.ndarray, order: str, new_start: bool) -> None:
         moved = {to: field.get(headers, order) if field else 0 for to, field in self.moves.items()}
-        kinds = h.TRACE_KIND.get(headers, order)
         if self.to_segy:
+            kinds = h.TRACE_KIND.get(headers, order)
             for name in self.floats:
                 _FLOATS[name].put(headers, order, 0)
             h.TRACE_KIND.put(headers, order, h.SEISMIC, (kinds == _DEPTH) | (kinds == _OLD_DEPTH))
         if self.to_su:
             headers[:, _OWN] = 0
-            if in_depth(self.axis):
-                h.TRACE_KIND.put(headers, order, _DEPTH, kinds != h.DEAD)
         for field, values in moved.items():
             field.put(headers, order, values)
         if self.su:
@@ -129,7 +127,11 @@ class Translation:
             h.TIME_SCALAR.put(headers, order, 0)
             h.DELAY.put(headers, order, self.axis.start if abs(self.axis.start) < 2**15 - 1 else 0)
         if self.retimed and (self.needs_floats or self.floats.get("d1") or self.floats.get("f1")):
-            unit = 1 if in_depth(self.axis) else 1000  # times are in seconds
+            kinds, depth = h.TRACE_KIND.get(headers, order), in_depth(self.axis)
+            h.TRACE_KIND.put(
+                headers, order, _DEPTH if depth else h.SEISMIC, kinds != h.DEAD if depth else kinds == _DEPTH
+            )
+            unit = 1 if depth else 1000  # times are in seconds
             floats |= {"d1": self.axis.step / unit, "f1": self.axis.start / unit}
         for name, value in floats.items():
             _FLOATS[name].view(headers, order)[:] = np.float32(value).view(np.int32)

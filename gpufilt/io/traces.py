@@ -11,7 +11,7 @@ import numpy as np
 
 from . import headers as h
 from . import sample_axis
-from .axes import Axis, Box, extent
+from .axes import Axis, Box, Placement, extent
 from .coordinates import Locator, find_locators, find_placement, sample_headers, with_path
 from .geometry import FIELDS, find_geometry, named_fields
 from .grid import Geometry
@@ -24,6 +24,7 @@ from .volume import Volume
 
 UNEQUAL = "the traces differ in length (bytes 115-116), which is not supported; pad them to one length first"
 MAX_TRACES = 2**31 - 1
+_OBLONG = 50  # the longest bins of a cube, in their widths
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,9 +128,13 @@ def count_traces(available: int, stride: int, salvage: bool) -> tuple[int, tuple
 def check_one_length(file: InputFile, records: Records, end: int) -> None:
     """Refuse traces that fill the file up to `end` if each is as long as its own header says, and those differ."""
     position, lengths = records.offset, set()
-    while position < end and (length := h.stated_samples(file, position, records.order)):
-        lengths.add(length)
-        position += records.byte(length)
+    with file.open() as stream:
+        while position + records.header <= end:
+            stream.seek(position + h.SAMPLES.byte - 1)
+            if not (length := int.from_bytes(stream.read(2), "big" if records.order == ">" else "little")):
+                return
+            lengths.add(length)
+            position += records.byte(length)
     if position == end and len(lengths) > 1:
         raise ValueError(UNEQUAL)
 
@@ -161,26 +166,27 @@ def open_traces(
         usable = [locator for locator in locators if not _holds_line_numbers(locator, headers, order, geometry)]
         placement, locator, doubts = find_placement(positions, headers, order, usable, details.get("revision", 0) > 0)
         notes += doubts
-        if placement and locator and len(geometry.axes) == 1:
-            placement = with_path(placement, file, records, geometry.index, locator)
-        elif columns and not placement and len(geometry.axes) == 2 and not (options.geometry or options.inline_byte):
+        if columns and not (options.geometry or options.inline_byte) and _may_be_apart(geometry, placement):
             geometry = lines_apart(columns, read_points(columns, usable), geometry) or geometry
+        if geometry.gathers:
+            placement, locator = None, None
+        elif placement and locator and len(geometry.axes) == 1:
+            placement = with_path(placement, file, records, geometry.index, locator)
 
     first = _typical(headers, order)
-    if format == "segy" and h.TRACE_KIND.get(first, order)[0] == h.DEPTH_DOMAIN:
+    if h.TRACE_KIND.get(first, order)[0] == h.DEPTH_DOMAIN:
         sampling = replace(sampling, depth=sampling.depth or length_unit or "m")
     stated, noticed = stated_axis(first, order, records.samples, sampling, options)
     vertical = chosen_axis(stated, options)
     if columns:
-        dead = _dead(columns, geometry, noticed)
+        dead, lags = _dead(columns, geometry, noticed), None
         used = ~dead
         used[geometry.strays] = False
-        lags = None
         if sampling.start is None:
-            own, (vertical, lags, more) = vertical, line_up(columns, used, first, vertical, options)
-            stated, noticed = replace(stated, start=stated.start + vertical.start - own.start), noticed + more
-        if options.start is not None and columns.varies(h.DELAY):
-            stated = replace(stated, start=math.nan)
+            vertical, lags, more = line_up(columns, used, first, vertical, options)
+            noticed += more
+        if columns.varies(h.DELAY):
+            stated = replace(stated, start=vertical.start if options.start is None else math.nan)
         source = TraceSource(file, records, geometry, dead if dead.any() else None, stated, trailer, lags)
     else:
         timing = tuple(int(f.get(first, order)[0]) for f in TIMING)
@@ -201,6 +207,14 @@ def open_traces(
         notes=(*notes, *geometry.notes, *noticed),
         details=details,
     )
+
+
+def _may_be_apart(geometry: Geometry, placement: Placement | None) -> bool:
+    """Whether what the line numbers make one line or a cube might be several 2-D lines."""
+    if len(geometry.axes) == 1:
+        return bool(geometry.numbered_by) and geometry.index.table is None
+    spacing = [math.hypot(*step) for step in placement.steps] if placement else []
+    return not spacing or max(spacing) > _OBLONG * min(spacing)
 
 
 def _typical(headers: np.ndarray, order: str) -> np.ndarray:

@@ -26,6 +26,7 @@ def cube_on_the_map(points: np.ndarray | None) -> Geometry | None:
     if points is None:
         return None
     given = points.any(axis=1)
+    given |= np.count_nonzero(~given) == 1 and np.abs(points).max() < 1e5  # the corner of a model
     if 2 * np.count_nonzero(given) < len(points) or (places := lattice(points[given])) is None:
         return None
     table = np.full(places.max(axis=0) + 1, -1, np.int32)
@@ -37,7 +38,11 @@ def cube_on_the_map(points: np.ndarray | None) -> Geometry | None:
 
 def lines(columns: h.Columns, points: np.ndarray | None, in_file_order: bool = False) -> Geometry:
     """One line with its gaps or, where the traces fall apart into several, each of those as a section of its own."""
-    cdps, notes = columns[h.CDP].astype(np.int64), []
+    varying = [key for key in (h.INLINE, h.CROSSLINE) if columns.varies(key)]
+    key = varying[0] if len(varying) == 1 and not columns.varies(h.CDP) else h.CDP
+    cdps, notes = columns[key].astype(np.int64), []
+    if key == h.INLINE:  # with nothing else, it can only say which line a trace is of
+        cdps = np.arange(len(cdps)) - np.maximum.accumulate(np.arange(len(cdps)) * (np.diff(cdps, prepend=0) != 0))
     order = None if in_file_order else line_order(cdps, points)
     if order is None:
         order = np.arange(columns.count)
@@ -64,7 +69,7 @@ def lines(columns: h.Columns, points: np.ndarray | None, in_file_order: bool = F
         axes = (Axis("line", len(firsts), 1, known=False), along)
         return Geometry(axes, (None, None), TraceIndex.of(table), True, notes=tuple(notes))
     step = int(cdps[-1] - cdps[0]) // max(1, int(places[-1]))
-    if 0 < abs(step) <= LARGEST_STEP and (cdps == cdps[0] + step * places).all():
+    if key == h.CDP and 0 < abs(step) <= LARGEST_STEP and (cdps == cdps[0] + step * places).all():
         axis = Axis("cdp", along.size, int(cdps[0]), step)
         return Geometry((axis,), (h.CDP,), TraceIndex.of(table[0]), notes=tuple(notes))
     if along.size > columns.count:
@@ -72,12 +77,12 @@ def lines(columns: h.Columns, points: np.ndarray | None, in_file_order: bool = F
     return Geometry((along,), (None,), TraceIndex.of(table[0]), notes=tuple(notes))
 
 
-def lines_apart(columns: h.Columns, points: np.ndarray | None, cube: Geometry) -> Geometry | None:
-    """The lines of what is numbered like a cube, if on the map they are far from each other, as 2-D lines are."""
+def lines_apart(columns: h.Columns, points: np.ndarray | None, numbered: Geometry) -> Geometry | None:
+    """The lines of what is numbered as one cube or line, if on the map they are far from each other."""
     if points is None:
         return None
     found = lines(columns, points)
-    if not found.gathers or found.index.shape[0] > max(cube.index.shape):
+    if not found.gathers or found.index.shape[0] > max(numbered.index.shape):
         return None
     table = found.index[tuple(slice(0, size) for size in found.index.shape)]
     centres = [np.median(points[numbers[numbers >= 0]], axis=0) for numbers in table]

@@ -96,8 +96,30 @@ APART = at(3000 * NUMBER + 25 * ALONG * (NUMBER != 1), 25 * ALONG * (NUMBER == 1
 
 @pytest.mark.parametrize(
     "fields",
-    [{21: 1 + ALONG}, {21: 500 - ALONG}, {21: 1 + K} | APART, APART, {189: 1 + NUMBER, 193: 1 + ALONG} | APART],
-    ids=["restarts", "falling", "running numbers", "coordinates", "numbered like a cube"],
+    [
+        {189: 1 + NUMBER},
+        {193: 1 + ALONG},
+        {189: 7, 193: 1 + K} | APART,
+        at(25 * ALONG + 8 * NUMBER, 40 * NUMBER),
+        {9: NUMBER, 21: ALONG} | at(25 * ALONG, 5000 * NUMBER),
+        {21: 1 + ALONG},
+        {21: 500 - ALONG},
+        {21: 1 + K} | APART,
+        APART,
+        {189: 1 + NUMBER, 193: 1 + ALONG} | APART,
+    ],
+    ids=[
+        "inlines",
+        "crosslines",
+        "numbered as one",
+        "close",
+        "parallel",
+        "restarts",
+        "falling",
+        "running numbers",
+        "coordinates",
+        "numbered like a cube",
+    ],
 )
 def test_several_lines_are_sections_of_their_own(path, out, fields):
     volume = read(segy(path, LINE, fields))
@@ -130,6 +152,20 @@ def test_a_large_shuffled_cube_with_coordinates_in_whole_metres(path, turn):
     volume = read(segy(path, np.stack([i, j], axis=1), at(place.real, place.imag, 73)))
     assert sorted(volume.shape[:2]) == [12, 400]
     assert all((np.abs(np.diff(volume.data, axis=axis)).sum(axis=-1) == 1).all() for axis in (0, 1))
+
+
+@pytest.mark.parametrize("origin", [0, 500_000])
+def test_a_cube_whose_coordinates_pass_for_line_numbers(path, origin):
+    volume = read(segy(path, LINE, {181: origin + 25 * (K // 10), 185: origin + 25 * (K % 10)}))
+    np.testing.assert_array_equal(volume.data, LINE.reshape(6, 10, 4))
+    assert volume.spacing == pytest.approx((25, 25))
+
+
+def test_coordinates_that_are_on_no_map(path):
+    volume = read(segy(path, LINE, at(25 * K, 0) | {(71, 2): 1000}))
+    assert volume.spacing is None
+    assert "--xy-byte 181" in volume.notes[0]
+    assert read(path, xy_byte=181).spacing == (25_000,)
 
 
 def test_a_crooked_line_has_the_positions_of_its_headers(path):

@@ -38,6 +38,11 @@ def test_depth_is_written_with_its_trace_code(tmp_path):
         write(tmp_path / "b.su", LINE, interval=10, unit="ft")
 
 
+def test_a_part_of_what_the_caller_says_is_depth(tmp_path):
+    write(tmp_path / "b.su", read(su(tmp_path / "a.su", LINE), unit="m").part(time_range=(8, None)))
+    assert str(read(tmp_path / "b.su").axes[-1]) == "8 to 76 m, step 4 (18)"
+
+
 def test_a_start_between_milliseconds_needs_no_scalar(tmp_path):
     fields = {(109, 2): 10_025, (111, 2): 11_000, (215, 2): -10}
     write(tmp_path / "a.su", read(segy(tmp_path / "a.sgy", LINE, fields, binary={(3501, "B"): 1})))

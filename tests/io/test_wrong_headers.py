@@ -107,6 +107,13 @@ def test_the_samples_overrule_their_format_code_and_the_caller_overrules_both(pa
     assert not np.allclose(insisted.data, LINE, rtol=0.1, atol=1)
 
 
+def test_traces_in_another_byte_order_than_the_binary_header(path, out):
+    big, little = (segy(path, LINE, CDPS, order=order).read_bytes() for order in "><")
+    path.write_bytes(big[:3600] + little[3600:])
+    write(out, read(path))
+    assert out.read_bytes() == big
+
+
 def test_samples_of_another_size_than_their_code_says(path):
     np.testing.assert_array_equal(read(with_samples(path, LINE.astype(">i2"), 5)).data, LINE.astype("i2"))
 
