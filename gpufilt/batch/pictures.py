@@ -103,6 +103,7 @@ class Slices:
             coordinates=[like.axes[k].values[box[k]] for k in kept],
             labels=[_label(like, k) for k in kept],
             vertical=axis != 2,
+            blank=like.outline is not None and like.outline[box[:-1]].reshape(shape[0], -1),
         )
 
 

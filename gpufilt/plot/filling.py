@@ -41,7 +41,7 @@ def draw_filling(
     *rows, (spectrum, text, *unused) = figure.subplots(len(heights), columns, squeeze=False, height_ratios=heights)
 
     shown = np.abs(np.concatenate([section.after[section.live | section.filled] for section in sections]))
-    limit = float(np.nanpercentile(shown, 99) or np.nanmax(shown))
+    limit = float(np.nanpercentile(shown, 99) or np.nanmax(shown) or 1)
     for row, section in zip(rows, sections, strict=True):
         drawn = draw_comparison(list(row[:compared]), section, limit)
         scale = figure.colorbar(drawn, ax=row[compared - 1], label="Amplitude")
@@ -80,7 +80,8 @@ def _mark(panel: Axes, section: Section) -> None:
 
 def _rms(traces: Sequence[Image]) -> float:
     """Without the mutes."""
-    return float(np.sqrt(np.mean(np.concatenate([part[np.abs(part) > 0] for part in traces]) ** 2)))
+    live = np.concatenate([part[np.abs(part) > 0] for part in traces])
+    return float(np.sqrt(np.sum(live**2) / max(live.size, 1)))
 
 
 def _draw_spectra(panel: Axes, kinds: dict[str, list[Image]], step: float, label: str) -> None:
@@ -93,7 +94,7 @@ def _draw_spectra(panel: Axes, kinds: dict[str, list[Image]], step: float, label
         tapered = [np.nan_to_num(part) * np.hanning(part.shape[1] + 2)[1:-1] for part in parts]
         if len(power := np.concatenate([np.abs(np.fft.rfft(part, length)) ** 2 for part in tapered])):
             powers[name] = power.mean(axis=0)
-    peak = max(power.max() for power in powers.values())
+    peak = max(power.max() for power in powers.values()) or 1
     for name, power in powers.items():
         decibels = np.maximum(10 * np.log10(power / peak + 1e-30), _FLOOR)
         colour = _MARK if name == "Filled" else "black"

@@ -29,6 +29,7 @@ class Section:
     vertical : False for a time slice, which enters neither the spectra nor the numbers
     leakage : a map of leaked signal from 0 to 1, of the same shape
     confidence : how far filled samples can be trusted, from 0 to 1, of the same shape
+    blank : traces that were to be filled, for those left zero; booleans that broadcast to the same shape
     """
 
     before: Any
@@ -39,6 +40,7 @@ class Section:
     vertical: bool = True
     leakage: Any = None
     confidence: Any = None
+    blank: Any = False
 
     def __post_init__(self) -> None:
         self.before, self.after = _image(self.before), _image(self.after)
@@ -55,7 +57,7 @@ class Section:
     def filled(self) -> NDArray[np.bool_]:
         """The samples of traces that hold data only afterwards. In a time slice, each sample stands for its trace."""
         before, after = (image[:, None] if self.vertical else image[..., None] for image in (self.before, self.after))
-        return np.broadcast_to(holds_data(after) & ~holds_data(before), self.before.shape)
+        return np.broadcast_to((holds_data(after) | self.blank) & ~holds_data(before), self.before.shape)
 
     def dead(self, image: Image) -> NDArray[np.bool_]:
         """The traces of `image` that hold only zeros, as a column."""

@@ -53,13 +53,26 @@ def test_a_section_with_no_recorded_trace_draws():
     assert titles(figure) == ["Before", "After", "Confidence"] and figure.png().startswith(b"\x89PNG")
 
 
-def test_the_command_shows_a_filled_inline(tmp_path, monkeypatch):
-    figures = []
-    monkeypatch.setattr(
-        pictures, "qc_sections", lambda *a, **k: figures.append(plot.qc_sections(*a, **k)) or figures[0]
-    )
+@pytest.fixture
+def figures(monkeypatch):
+    """Those that the command draws."""
+    drawn = []
+    monkeypatch.setattr(pictures, "qc_sections", lambda *a, **k: drawn.append(plot.qc_sections(*a, **k)) or drawn[-1])
+    return drawn
+
+
+def test_the_command_shows_a_filled_inline(tmp_path, monkeypatch, figures):
     monkeypatch.chdir(tmp_path)
     np.save("in.npy", blanked())
     assert not main(["interpolate", "in.npy", "out.npy", "--qc", "qc.png", "--quiet"])
     inline, crossline, time_slice = marks(figures[0])
     assert inline.all() and crossline.sum() == 6 and time_slice.sum() == 60
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_traces_that_were_left_blank_are_marked_too(tmp_path, figures):
+    np.save(tmp_path / "in.npy", np.random.default_rng(0).standard_normal((30, 64)))
+    paths = [str(tmp_path / name) for name in ("in.npy", "out.npy", "qc.png")]
+    assert not main(["interpolate", *paths[:2], "--qc", paths[2], "--factor", "2", "--confidence", "--quiet"])
+    assert marks(figures[0])[0].sum() == 29 and titles(figures[0]) == ["Before", "After", "Confidence"]
+    assert "filled traces: 0% of" in words(figures[0])
