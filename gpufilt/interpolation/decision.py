@@ -76,7 +76,10 @@ def decide(held: Outcome | None, known: Continuity, numbers: Numbers) -> tuple[B
         weights[n] += (carried**narrower)[:, None] * (fit.weights - _KRIGING)
         measured = np.clip(errors.sum() / energies.sum(), 1e-6, 1)
         expected = measured * min(unexplained[n] / measured, 1) ** narrower
-        unexplained[n] = 1 - (1 - expected) ** max(reach / fit.reach, 1)  # beyond the trials, it decays as it began
+        # Beyond the widest trial, what can be predicted goes on decaying as it began.
+        remaining = (1 - expected) ** max(reach / fit.reach - 1, 0)
+        unexplained[n] = 1 - (1 - expected) * remaining
+        weights[n] *= math.sqrt(remaining)
 
     nearest = fits[0].products.sum(axis=0)
     correlation = nearest[0, 1] / math.sqrt(nearest[0, 0] * nearest[1, 1] + 1e-60)

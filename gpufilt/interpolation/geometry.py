@@ -95,9 +95,9 @@ def ranked_neighbours(known: Mask, targets: Mask, gap: float, count: int) -> tup
             across = _ahead(known, points[:, 0], points[:, 1], sign, count)
             groups += [np.stack([down, 0 * down], -1), np.stack([0 * across, across], -1)]
             groups += [_quadrant(known, points, (sign, other), count, limit) for other in (-1, 1)]
-        for group in groups:  # a far trace adds nothing where a nearer one lies the same way
-            later = group[:, 1:]
-            later[np.abs(later).max(axis=-1) > 1.5 * limit[:, None]] = FAR
+        for group in groups:  # a trace adds nothing where a much nearer one lies the same way
+            steps = np.abs(group).max(axis=-1)
+            group[steps > steps[:, :1] + 3 * gap + 3] = FAR
         offsets = np.concatenate(groups, axis=1)
     absent = (offsets == FAR).any(axis=-1)
     offsets[absent] = FAR

@@ -69,7 +69,8 @@ class Neighbourhood:
         """The weights of straight lines between the nearest traces along the axes, or failing those between any."""
         first = self.ranks == 0
         anywhere = _shares(first / self.distances, 0)
-        return _shares((first & self._on_axis & (self.distances <= self.limit)) / self.distances, anywhere)
+        within = np.clip((self.limit - self.distances) / 6, 0, 1)  # the far end of a long hole comes in by degrees
+        return _shares((first & self._on_axis) * within / self.distances, anywhere)
 
     def averages(self) -> Floats:
         """Two sets of weights, on a last axis, for the neighbours that straight lines leave out.

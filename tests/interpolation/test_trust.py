@@ -156,3 +156,10 @@ def test_a_wide_gap_in_a_real_cube_gets_no_false_features(shared_data):
 def test_aliased_shots_are_no_worse_than_zeros(shared_data):
     for shot in gf.read(shared_data / "other" / "dune3D.H").data:
         assert snr(shot[1::2], gf.interpolate(shot, every(96, 2))[1::2]) >= 0
+
+
+def test_traces_beyond_the_last_known_one_fade():
+    data, known = wandering((300, 200), 6), np.arange(300) < 240
+    filled, confidence = gf.interpolate(data, known, confidence=True)
+    assert filled[240].std() > 0.6 and filled[280:].std() < 0.1  # the best predictor: 0.85, and 0.001
+    assert confidence[280:].max() < 0.05
