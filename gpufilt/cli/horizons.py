@@ -20,7 +20,7 @@ from gpufilt.io import Volume, Writer
 from gpufilt.io.horizons import read_horizon, write_map
 from gpufilt.io.text import check_output
 
-_HORIZON = "a text file of inline, crossline and time"
+_HORIZON = "a text file of inline and crossline, or map x and y, and time"
 
 
 def add_commands(subparsers: Any) -> None:
@@ -64,6 +64,7 @@ def _add_horizon_reading(group: Any) -> None:
     add = group.add_argument
     add("--horizon-unit", choices=("ms", "s", "m", "km", "ft"), help="the unit of the picks, if not the survey's")
     add("--horizon-null", type=float, metavar="VALUE", help="a null pick, besides -999.25, 1e30 and the like")
+    add("--horizon-fill", action="store_true", help="interpolate between the picks, for traces that have none")
 
 
 def between(task: Task, args: argparse.Namespace) -> Task:
@@ -90,7 +91,7 @@ def write_points(writer: Writer, points: Points, values: Any) -> None:
 
 
 def _horizon(path: str, volume: Volume, args: argparse.Namespace) -> Any:
-    return read_horizon(path, like=volume, unit=args.horizon_unit, null=args.horizon_null)
+    return read_horizon(path, like=volume, unit=args.horizon_unit, null=args.horizon_null, fill=args.horizon_fill)
 
 
 def _spare_horizons(output: Any, *horizons: str | None) -> None:

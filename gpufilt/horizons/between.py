@@ -50,7 +50,7 @@ def between_horizons(filter: Callable[..., Any], data: Any, top: Any, base: Any,
         raise ValueError(f"between_horizons takes a filter, such as gpufilt.kuwahara, and then the data; not {name}")
     _check_confinable(kind)
     source = as_source("data", data)
-    first, last = (end[..., None].astype(np.float32) for end in checked_interval(top, base, source.shape))
+    first, last = (end[..., None].astype(np.float32) for end in checked_interval(top, base, source))
     time: Any = np.arange(source.shape[-1], dtype=np.float32)
     xp: Any = np
     if is_lazy(source):
@@ -90,7 +90,7 @@ def confined(method: Method, sources: dict[str, Any], top: Any, base: Any) -> tu
     _check_confinable(type(method))
     name = method.inputs[0].name
     data = sources[name]
-    interval = _Interval(data, *checked_interval(top, base, tuple(data.shape)))
+    interval = _Interval(data, *checked_interval(top, base, data))
     if not _keeps_input(method.outputs()[0]):
         return method, {**sources, name: interval}
     return _Restoring(inner=method), {**sources, name: interval, _WHOLE.name: data}

@@ -42,7 +42,7 @@ def connected_points(faults: Any, top: Any, base: Any, *, threshold: float) -> t
         raise ValueError(f"threshold must lie between 0 and 1, not {threshold!r}")
     score = checked_faults(faults).probability if isinstance(faults, tuple) else faults
     score = score if hasattr(score, "shape") else np.asarray(score)
-    first, last = checked_interval(top, base, tuple(score.shape))
+    first, last = checked_interval(top, base, score)
     points, (probability,) = gather(score, above=threshold)
     check_range("fault probability", probability, 0, 1)
     trace, time = np.divmod(points.offsets, points.shape[-1])

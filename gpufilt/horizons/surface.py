@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -34,8 +35,9 @@ def checked_horizon(horizon: Any, shape: tuple[int, ...], name: str = "horizon")
     return horizon
 
 
-def checked_interval(top: Any, base: Any, shape: tuple[int, ...]) -> tuple[Horizon, Horizon]:
+def checked_interval(top: Any, base: Any, data: Any) -> tuple[Horizon, Horizon]:
     """The first and last sample between two horizons on each trace; NaN where a pick is null or the two cross."""
+    shape = tuple(data.shape)
     top, base = checked_horizon(top, shape, "top"), checked_horizon(base, shape, "base")
     ordered = top <= base
     if not (top < base).any():
@@ -43,4 +45,18 @@ def checked_interval(top: Any, base: Any, shape: tuple[int, ...]) -> tuple[Horiz
             raise ValueError("top lies below base wherever both are picked: swap them")
         if not ordered.any():
             raise ValueError("top and base are picked on no common trace")
+    _warn_of_gaps(top, base, getattr(data, "present", None))
     return np.where(ordered, np.floor(top + 0.5), np.nan), np.where(ordered, np.floor(base + 0.5), np.nan)
+
+
+def _warn_of_gaps(top: Horizon, base: Horizon, present: NDArray[np.bool_] | None) -> None:
+    """In a bare array, a few traces without picks may well be outside the survey, and go without saying."""
+    wanted = np.ones(top.shape, bool) if present is None else present
+    unpicked, crossed = (int((wanted & lost).sum()) for lost in (np.isnan(top + base), top > base))
+    if unpicked + crossed > (0.1 * wanted.size if present is None else 0):
+        causes = {
+            f"{unpicked} have no pick (to interpolate between picks, read with fill=True or --horizon-fill)": unpicked,
+            f"on {crossed} the top lies below the base": crossed,
+        }
+        told = ", and ".join(cause for cause, count in causes.items() if count)
+        warnings.warn(f"{unpicked + crossed} of {wanted.sum()} traces are left out: {told}", stacklevel=4)

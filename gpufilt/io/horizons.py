@@ -10,34 +10,40 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .axes import Axis, inline_first
-from .picks import Picks, read_picks
+from .axes import Axis, inline_first, unit_symbol
+from .pick_headings import LENGTHS, TIMES, Vertical, domain_of
+from .picks import Survey, read_picks
 from .text import write_text
 from .volume import Volume
 
 NULL = -999.25
-# Each unit in milliseconds or in metres.
-_TIMES = {"us": 1e-3, "ms": 1.0, "s": 1e3}
-_LENGTHS = {"m": 1.0, "km": 1e3, "ft": 0.3048}
+_ON_TRACE = 0.25  # of the distance between traces: map coordinates are rounded, but no further than this
 
 
 def read_horizon(
-    path: str | os.PathLike[str], *, like: Volume, unit: str | None = None, null: float | None = None
+    path: str | os.PathLike[str],
+    *,
+    like: Volume,
+    unit: str | None = None,
+    null: float | None = None,
+    fill: bool = False,
 ) -> NDArray[np.float64]:
     """Read a horizon from a text export, as a sample index for each trace of a survey.
 
-    Each line gives inline, crossline and time or depth (for a 2-D line: trace number and time), perhaps with map x and
-    y before the time. A line that names the columns allows any order and further columns. Spaces, tabs, commas,
-    semicolons, decimal commas, titles and comments are all understood. Times that are all negative are elevations.
+    Each line gives inline and crossline (for a 2-D line: the trace number) or map x and y, and a time or depth. A
+    heading that names the columns allows any order and further columns. Spaces, tabs, commas, semicolons, decimal
+    commas, titles and comments are all understood. Times that are all negative are elevations.
 
     Parameters
     ----------
     like : Volume
         The survey, from `read`. Picks on other lines are left out.
     unit : "ms", "s", "m", "km" or "ft", optional
-        The unit of the picks. By default it is the one in the column's name, as in ``TWT (s)``, or else the survey's.
+        The unit of the picks. By default it is the one in the heading, as in ``TWT (s)``, or else the survey's.
     null : float, optional
         A number that means "not picked", besides the usual ones (-999.25, -9999, 1e30 and so on).
+    fill : bool
+        Interpolate linearly between the picks, as for a horizon that was picked on every tenth line.
 
     Returns
     -------
@@ -47,22 +53,25 @@ def read_horizon(
     """
     if not isinstance(like, Volume):
         raise TypeError(f"like must be a volume from gf.read, not a {type(like).__name__}")
-    picks = read_picks(path, like.ndim - 1, null)
+    if unit and not unit_symbol(unit):
+        raise ValueError(f"the unit must be one of ms, s, m, km and ft, not {unit!r}")
+    lateral, axis = like.axes[:-1], like.axes[-1]
+    domain = domain_of(axis.standard().unit) or ("depth" if axis.name == "depth" else None)
+    largest = max(abs(end) for line in lateral for end in (line.start, line.last))
+    picks = read_picks(path, Survey(len(lateral), domain, largest), null)
     picked = np.isfinite(picks.z)
     if not picked.any():
         raise ValueError(f"{path} holds only null picks")
-    picks = Picks(
-        picks.numbers[picked, inline_first(like.axes[:-1])], picks.z[picked], picks.lines[picked], unit or picks.unit
-    )
+    vertical = Vertical(domain_of(unit_symbol(unit)), unit_symbol(unit)) if unit else picks.vertical
     try:
-        traces, inside = _traces(picks.numbers, like.axes[:-1])
-        if not inside.any():
-            raise ValueError(_why_outside(picks.numbers, like.axes[:-1]))
-        traces, lines = traces[inside], picks.lines[inside]
-        samples = _samples(picks.z[inside], picks.unit, like.axes[-1])
+        traces, kept, remark = (_by_map if picks.mapped else _by_numbers)(picks.places[picked], like)
+        traces, lines = traces[kept], picks.lines[picked][kept]
+        samples = _samples(picks.z[picked][kept], vertical, axis, domain)
         _check_single(traces, samples, lines)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+    if remark:
+        warnings.warn(f"{path}: {remark}", stacklevel=2)
     beyond = ~_within(samples, like.axes[-1])
     if beyond.any():
         warnings.warn(
@@ -72,7 +81,7 @@ def read_horizon(
         )
     horizon = np.full(like.shape[:-1], np.nan)
     horizon.flat[traces] = samples
-    return horizon
+    return _filled(horizon) if fill else horizon
 
 
 def write_map(
@@ -90,6 +99,73 @@ def write_map(
     write_text(path, "\n".join(lines), overwrite=overwrite, inputs=inputs)
 
 
+def _by_numbers(numbers: NDArray[np.float64], like: Volume) -> tuple[Any, Any, str]:
+    """The flat index of each pick's trace, which picks are kept, and what the user should know of that."""
+    axes = like.axes[:-1]
+    numbers = numbers[:, inline_first(axes)]
+    traces, inside = _traces(numbers, axes)
+    if not inside.any():
+        raise ValueError(f"the horizon lies outside the survey: {_spans(numbers, axes)}")
+    few = inside.mean() < 0.5
+    return (
+        traces,
+        inside,
+        f"only {inside.sum()} of {inside.size} picks lie on the survey's traces: {_spans(numbers, axes)}" * bool(few),
+    )
+
+
+def _by_map(points: NDArray[np.float64], like: Volume) -> tuple[Any, Any, str]:
+    """As `_by_numbers`, for map coordinates. Each trace takes the nearest pick within its bin."""
+    from scipy.spatial import KDTree
+
+    shape = like.shape[:-1]
+    coordinates = like.coordinates(*np.indices(shape).reshape(len(shape), -1))
+    if not coordinates or not like.placement:
+        raise ValueError("the picks have map coordinates and the survey has none; export them with their line numbers")
+    grid, steps = np.stack(coordinates, axis=-1), np.array(like.placement.steps)
+    traces = KDTree(grid).query(points)[1]
+    offsets = points - grid[traces]
+    away = (
+        abs(offsets @ np.linalg.pinv(steps)).max(axis=1)
+        if len(shape) == 2
+        else np.hypot(*offsets.T) / np.hypot(*steps[0])
+    )
+    inside = away < 0.51
+    if not inside.any():
+        spans = [
+            f"x {x.min():.10g} to {x.max():.10g} and y {y.min():.10g} to {y.max():.10g}" for x, y in (points.T, grid.T)
+        ]
+        raise ValueError(
+            f"the horizon lies outside the survey: its map coordinates are {spans[0]}, the survey's {spans[1]}"
+        )
+    nearest = np.full(len(grid), np.inf)
+    np.minimum.at(nearest, traces, away)
+    kept = inside & (away <= nearest[traces])
+    between, remarks = int((away[inside] > _ON_TRACE).sum()), []
+    if inside.mean() < 0.5:
+        remarks.append(f"only {inside.sum()} of {inside.size} picks lie within the survey")
+    if between:
+        remarks.append(f"{between} picks lie between traces; each trace takes the nearest pick in its bin")
+    return traces, kept, "; ".join(remarks)
+
+
+def _filled(horizon: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Gaps between two picks on a line, interpolated. Where lines cross, the shorter gap has more say."""
+    for _ in range(horizon.ndim):  # picks on a coarse grid first fill its lines, and those fill the rest
+        sums, weights = np.zeros((2, *horizon.shape))
+        for axis in range(horizon.ndim):
+            views = (np.moveaxis(np.atleast_2d(array), -1 - axis, -1) for array in (horizon, sums, weights))
+            for line, total, weight in zip(*views, strict=True):
+                (known,) = np.nonzero(~np.isnan(line))
+                if known.size > 1:
+                    places = np.arange(known[0], known[-1])
+                    share = 1 / np.repeat(np.diff(known), np.diff(known)) ** 2
+                    total[places] += share * np.interp(places, known, line[known])
+                    weight[places] += share
+        horizon = np.divide(sums, weights, out=horizon, where=np.isnan(horizon) & (weights > 0))
+    return horizon
+
+
 def _traces(numbers: NDArray[np.float64], axes: tuple[Axis, ...]) -> tuple[Any, Any]:
     """The flat index of each pick's trace, and whether the survey has that trace."""
     places = (numbers - [axis.start for axis in axes]) / [axis.step for axis in axes]
@@ -98,31 +174,34 @@ def _traces(numbers: NDArray[np.float64], axes: tuple[Axis, ...]) -> tuple[Any, 
     return np.ravel_multi_index(tuple((nearest * inside[:, None]).astype(np.intp).T), sizes), inside
 
 
-def _why_outside(numbers: NDArray[np.float64], axes: tuple[Axis, ...]) -> str:
+def _spans(numbers: NDArray[np.float64], axes: tuple[Axis, ...]) -> str:
     spans = "; ".join(
         f"its {axis.name}s are {column.min():.10g} to {column.max():.10g},"
         f" the survey's {axis.start:.10g} to {axis.last:.10g} in steps of {axis.step:.10g}"
         for axis, column in zip(axes, numbers.T, strict=True)
     )
-    swapped = len(axes) == 2 and _traces(numbers[:, ::-1], axes)[1].any()
+    swapped = len(axes) == 2 and _traces(numbers[:, ::-1], axes)[1].sum() > _traces(numbers, axes)[1].sum()
     remedy = '. The first two columns seem swapped: put the line "crossline inline time" above them' * bool(swapped)
-    return f"the horizon lies outside the survey: {spans}{remedy}"
+    return spans + remedy
 
 
 def _within(samples: NDArray[np.float64], axis: Axis) -> NDArray[np.bool_]:
     return (samples >= -0.5) & (samples <= axis.size - 0.5)
 
 
-def _samples(z: NDArray[np.float64], unit: str | None, axis: Axis) -> NDArray[np.float64]:
-    """Times or depths as sample indices."""
+def _samples(z: NDArray[np.float64], vertical: Vertical, axis: Axis, domain: str | None) -> NDArray[np.float64]:
+    """Times or depths as sample indices on `axis`, which is in `domain`."""
+    unit = vertical.unit
     stated = f"the picks run from {z.min():g} to {z.max():g}{f' {unit}' if unit else ''} and the survey has {axis}"
+    if vertical.domain and domain and vertical.domain != domain:
+        raise ValueError(
+            f"the horizon is in {vertical.domain}: {stated}; convert it between time and depth first."
+            " If either is mislabelled, name its unit with unit= (--horizon-unit, or --unit for the survey)"
+        )
     if unit:
-        if unit not in _TIMES and unit not in _LENGTHS:
-            raise ValueError(f"the unit must be one of ms, s, m, km and ft, not {unit!r}")
-        axis = axis.standard()
-        scales = _TIMES if unit in _TIMES else _LENGTHS
+        axis, scales = axis.standard(), TIMES if unit in TIMES else LENGTHS
         if axis.unit and axis.unit not in scales:
-            raise ValueError(f"{stated}; convert the horizon between time and depth first")
+            raise ValueError(f"{stated}, which is neither time nor depth")
         z = z * scales[unit] / scales.get(axis.unit, scales[unit])
 
     def fit(values: NDArray[np.float64]) -> int:
@@ -132,7 +211,7 @@ def _samples(z: NDArray[np.float64], unit: str | None, axis: Axis) -> NDArray[np
         z = -z
     # Seconds taken for milliseconds would all fall on the first few samples of a survey that starts at 0.
     if not unit and axis.known and 0 < np.abs(z).max() < 20 and fit(1000 * np.abs(z)) > len(z) / 2:
-        larger = "km" if axis.unit in _LENGTHS else "s"
+        larger = "km" if axis.unit in LENGTHS else "s"
         raise ValueError(
             f"{stated}. They seem to be in {larger}: say so with unit={larger!r} (--horizon-unit {larger})"
         )

@@ -60,7 +60,7 @@ def test_level_statistics_are_numpys(radius, half_height, backend):
         data, percentiles=percents, radius=radius, half_height=half_height, slopes=0, backend=backend
     )
     np.testing.assert_allclose(found.mean[live], np.nanmean(values, -1), atol=1e-5)
-    np.testing.assert_allclose(found.deviation[live], np.nanstd(values, -1), atol=1e-5)
+    np.testing.assert_allclose(found.deviation[live], np.nanstd(values, -1), atol=3e-5)  # 261 squares in float32
     np.testing.assert_allclose(found.percentiles[:, live], np.nanpercentile(values, percents, -1), atol=2e-5)
     assert all(np.isnan(result[..., ~live]).all() for result in found)
 

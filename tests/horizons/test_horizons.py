@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage
 
 import gpufilt as gf
+from gpufilt.cli.main import main
 
 RNG = np.random.default_rng(0)
 
@@ -33,6 +34,25 @@ def test_filtering_between_horizons_neither_changes_nor_reads_the_rest():
     assert filtered[inside].std() < 0.7
     other = gf.between_horizons(gf.eced, np.where(inside, data, 1e6), top, base)
     assert np.array_equal(other[inside], filtered[inside])
+
+
+def test_traces_without_an_interval_are_counted_in_a_warning():
+    data, top = RNG.standard_normal((12, 60)), np.tile([10, np.nan], 6)
+    top[0] = 55
+    with pytest.warns(UserWarning, match="7 of 12 traces are left out: 6 have no pick.*on 1 the top lies below"):
+        gf.between_horizons(gf.linear_diffusion, data, top, 50)
+
+
+def test_the_command_warns_of_sparse_picks_and_can_fill_between_them(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    data = RNG.standard_normal((5, 5, 60)).astype(np.float32)
+    gf.write("a.sgy", data, interval=4)
+    (tmp_path / "top.txt").write_text("".join(f"{i} {j} 40\n" for i in (1, 3, 5) for j in (1, 3, 5)))
+    assert main(["linear-diffusion", "a.sgy", "b.npy", "--top", "top.txt"]) == 0
+    assert "16 of 25 traces are left out" in capsys.readouterr().err
+    assert main(["linear-diffusion", "a.sgy", "c.npy", "--top", "top.txt", "--horizon-fill"]) == 0
+    assert "left out" not in capsys.readouterr().err
+    np.testing.assert_allclose(np.load("c.npy"), gf.between_horizons(gf.linear_diffusion, data, 10, 59), atol=1e-5)
 
 
 def test_filtering_between_horizons_keeps_the_kind_of_array():
