@@ -59,6 +59,9 @@ class Cluster(Executor):
     def own_backend(self) -> str | None:
         return None if self.backend == "cuda" else self.backend  # the client may have no GPU
 
+    def is_local(self) -> bool:
+        return not self._address
+
     def describe(self) -> str:
         count = self.workers()
         return f"{count} Dask worker{'s' * (count != 1)}"

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from gpufilt.backends import get_backend
-from gpufilt.batch.budget import Budget
+from gpufilt.batch.budget import Budget, return_freed_memory
 from gpufilt.batch.task import Task
+from gpufilt.bound import bounded_memory
 from gpufilt.engine import Box, Estimate
 from gpufilt.engine.pipeline import Computer, Report, Results, stream
 from gpufilt.engine.tiles import Tile
@@ -35,17 +36,26 @@ class Executor:
         """For small jobs in this process."""
         return self.backend
 
+    def is_local(self) -> bool:
+        """Whether tiles are computed on this machine, so that any file here can be read for them."""
+        return True
+
     def describe(self) -> str:
         """For the user."""
         return f"the {get_backend(self.backend).name} backend"
 
     def settle(self, task: Task) -> Estimate:
         """The task's estimate."""
-        return task.job().settle(get_backend(self.backend), task.estimate)
+        if self.memory is not None:
+            return_freed_memory()
+        with bounded_memory(self.memory, _reading(task)):
+            return task.job().settle(get_backend(self.backend), task.estimate)
 
     def budget(self, task: Task, sharers: int = 1) -> Budget:
         """The memory for tiles."""
-        return Budget.here(get_backend(self.backend), self.memory, math.prod(task.like.shape[:-1]), sharers)
+        budget = Budget.here(get_backend(self.backend), self.memory, math.prod(task.like.shape[:-1]), sharers)
+        # For what was removed, the thread that writes reads the data too.
+        return budget._replace(host=budget.host - _reading(task) * (1 + any(t.removed for t in task.targets)))
 
     def compute(
         self, task: Task, estimate: Estimate | None, tiles: Sequence[Tile], room: float, store: Store, report: Report
@@ -54,3 +64,8 @@ class Executor:
         parts = (task.part(tile, estimate) for tile in tiles)
         computer = Computer(get_backend(self.backend), room)
         stream(parts, len(tiles), computer, lambda part, results: store(part.label, results), report)
+
+
+def _reading(task: Task) -> int:
+    """The bytes that a read takes beside its result."""
+    return max(getattr(volume.source, "overhead", 0) for volume in task.volumes)

@@ -8,17 +8,18 @@ import math
 import os
 import shutil
 import time
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 
-from gpufilt.batch.budget import WASTEFUL
+from gpufilt.batch.budget import WASTEFUL, Budget
 from gpufilt.batch.journal import Journal
 from gpufilt.batch.local import Executor
 from gpufilt.batch.pictures import Slices
 from gpufilt.batch.task import Target, Task, same
+from gpufilt.bound import claim
 from gpufilt.disk import UNFINISHED, check_output, real, write_text
 from gpufilt.engine import Box, Estimate, tiles
 from gpufilt.engine.estimates import from_stored
@@ -26,8 +27,11 @@ from gpufilt.engine.pipeline import Report, Results
 from gpufilt.engine.tiles import Tile
 from gpufilt.io import Writer, make_record
 from gpufilt.io.provenance import SIDECAR
+from gpufilt.io.unpacked import passes, unpacked, unpacked_size
 
 _SLAB = 1 << 20  # samples that are written at once, which keeps the copies that writing makes small
+_PER_TILE = 1000  # bytes
+_PASSES = 8  # over a Zarr store: for more, it pays to unpack it once
 
 
 class Run:
@@ -102,10 +106,10 @@ class Run:
         return executor.settle(task)
 
     def _plan(
-        self, executor: Executor, estimate: Estimate | None, sides: Sequence[int] | None
+        self, budget: Budget, workers: int, estimate: Estimate | None, sides: Sequence[int] | None
     ) -> tuple[tiles.Edges | None, list[Tile], float]:
         """The grid, its tiles, and the bytes beyond which a tile is divided when its turn comes."""
-        job, budget = self._job, executor.budget(self.task)
+        job = self._job
         if self.task.like.prestack:
             if sides:
                 raise ValueError("--tile is not for pre-stack data, whose tiles are its gathers")
@@ -118,7 +122,9 @@ class Run:
         if edges and tuple(axis[-1] for axis in edges) != job.shape:
             edges = None
         if not edges or tiles.largest(edges, job.shape, needs) > 1.05 * budget.samples(job, needs):
-            edges = budget.grid(job, needs, sides, executor.workers())
+            edges = budget.grid(job, needs, sides, workers)
+        count = math.prod(len(axis) - 1 for axis in edges)
+        claim(_PER_TILE * count, f"the list of {count:,} tiles")
         planned = tiles.tiles_of(edges, job.shape, needs)
         if (work := tiles.work(edges, job.shape, needs)) > WASTEFUL:
             remedy = "raise --tile" if sides else "more memory helps"
@@ -127,7 +133,8 @@ class Run:
 
     def _produce(self, executor: Executor, sides: Sequence[int] | None, report: Report) -> None:
         estimate = self._settle(executor)
-        edges, planned, room = self._plan(executor, estimate, sides)
+        budget = executor.budget(self.task)
+        edges, planned, room = self._plan(budget, executor.workers(), estimate, sides)
         header = {
             "identity": self._identity,
             "estimate": estimate and vars(estimate),
@@ -148,9 +155,10 @@ class Run:
                 self._announce(executor, len(planned), len(remaining))
                 left = len(remaining) / len(planned)
                 report(1 - left)
-                executor.compute(
-                    self.task, estimate, remaining, room, outputs.store, lambda f: report(1 - left * (1 - f))
-                )
+                with self._unpacked(executor, budget, remaining, writers):
+                    executor.compute(
+                        self.task, estimate, remaining, room, outputs.store, lambda f: report(1 - left * (1 - f))
+                    )
                 outputs.checkpoint()
                 report(1)
                 if self.task.save_estimate and estimate:
@@ -167,6 +175,26 @@ class Run:
                 hopeless = isinstance(error, ValueError) and bool(journal.remaining(planned))
                 self._stop(writers, keep=bool(journal.boxes) and not hopeless)
                 raise
+
+    @contextmanager
+    def _unpacked(self, executor: Executor, budget: Budget, todo: list[Tile], writers: list[Writer]) -> Iterator[None]:
+        """Read from plain copies those Zarr inputs whose chunks lie across the tiles, such as time slices."""
+        spare = shutil.disk_usage(self._folder).free - sum(writer.size for writer in writers)
+        with ExitStack() as stack:
+            for number, volume in enumerate({id(volume.source): volume for volume in self.task.volumes}.values()):
+                if (
+                    volume.shape != self.task.like.shape
+                    or (count := passes(volume, (t.padded for t in todo))) <= _PASSES
+                ):
+                    continue
+                if executor.is_local() and (spare := spare - unpacked_size(volume)) > 0:
+                    self.say(f"unpacking {volume.path} beside the output, since its chunks lie across the tiles")
+                    stack.enter_context(
+                        unpacked(volume, self._folder / f"input-{number}", min(budget.host // 8, 1 << 24))
+                    )
+                else:
+                    self.say(f"the tiles read {volume.path} {count:.0f} times over; `gpufilt convert` it first")
+            yield
 
     def _take_over(self, journal: Journal, writers: list[Writer]) -> None:
         """Fill the journal from that of an earlier run, now that the folder is locked."""

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import os
 import re
-from contextlib import suppress
-from pathlib import Path
 
 from gpufilt.backends import Backend
 from gpufilt.bound import format_size as format_size
+from gpufilt.bound import free_on_host
 from gpufilt.bound import resident as resident
 
-_UNKNOWN = 4 << 30  # assumed to be free where the system does not say
 _SHARE = 0.85  # of the free memory: the rest is for other programs, fragmentation and FFT plans
 
 
@@ -26,7 +24,7 @@ def parse_size(text: str) -> int:
 
 def host_room() -> int:
     """The bytes of host memory that a run may take."""
-    return _bounded(min([_free_on_host(), *_left_in_groups()]))
+    return _bounded(free_on_host())
 
 
 def device_room(backend: Backend) -> int | None:
@@ -51,42 +49,3 @@ def _bounded(free: int) -> int:
         return min(int(_SHARE * max(free, 0)), parse_size(text) if text else free)
     except ValueError as error:
         raise ValueError(f"GPUFILT_MEMORY: {error}") from None
-
-
-def _free_on_host() -> int:
-    if free := _entry("/proc/meminfo", "MemAvailable:"):
-        return free << 10
-    with suppress(ImportError):
-        import psutil
-
-        return int(psutil.virtual_memory().available)
-    with suppress(AttributeError, ValueError, OSError):
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2
-    return _UNKNOWN
-
-
-def _left_in_groups(root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")) -> list[int]:
-    """What containers and batch systems leave: the limit of each control group above this process, less its use."""
-    left = []
-    for line in _text(membership).splitlines():
-        _, controllers, group = line.split(":", 2)
-        if controllers not in ("", "memory"):
-            continue
-        limit, used = ("memory.limit_in_bytes", "total_rss") if controllers else ("memory.max", "anon")
-        inside = Path(group.lstrip("/"))
-        for folder in (root / controllers / part for part in (inside, *inside.parents)):
-            if (size := _text(folder / limit).strip()).isdecimal():
-                left.append(int(size) - _entry(folder / "memory.stat", used))
-    return left
-
-
-def _entry(path: str | Path, key: str) -> int:
-    match = re.search(rf"^{key}\s+(\d+)", _text(path), re.MULTILINE)
-    return int(match[1]) if match else 0
-
-
-def _text(path: str | Path) -> str:
-    try:
-        return Path(path).read_text("latin-1")
-    except OSError:
-        return ""

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpufilt.backends import Array, Backend
+from gpufilt.bound import claim
 from gpufilt.engine.block import Block, Box
 from gpufilt.engine.loud import loud_samples
 from gpufilt.engine.still import hushed, steps
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 _SHAPES = {2: (128, 256), 3: (24, 24, 64)}
 _SILENT = 0.01  # of the step from sample to sample that a tenth of the samples exceed
 _PATIENCE = 8  # blocks that are tried for each one wanted, before those that are less than half live will do
+# What settling takes at most: times the blocks in float32; bytes for buffers and modules; and bytes for each trace.
+_WORK, _LIBRARIES, _PER_TRACE = 12, 16 << 20, 24
 
 
 class Samples:
@@ -41,6 +44,7 @@ class Samples:
 
     def whole(self, name: str) -> Array:
         """All of a small input, such as one with a value for each trace."""
+        claim(_PER_TRACE * math.prod(self.shape[:-1]), f"the estimate of {self._job.method.name}")
         return self._job.cut(self.backend, self._job.whole, [name])[name]
 
     def blocks(self, shape: Sequence[int | None] | None = None, count: int = 8, faint: bool = False) -> list[Block]:
@@ -52,6 +56,8 @@ class Samples:
         wanted = [min(n or whole, whole) for n, whole in zip(shape or _SHAPES[self.ndim], self.shape, strict=True)]
         if math.prod(self.shape) <= count * math.prod(wanted):
             wanted = list(self.shape)
+        held = min(count * math.prod(wanted), math.prod(self.shape)) * (_WORK + 2 * self._job.widths()[0])
+        claim(4 * held + _LIBRARIES, f"the estimate of {self._job.method.name}")
         blocks = self._most_live(wanted, count, {})
         # Near-silence is known only beside the rest. If it fills much of a block, another may do better.
         floors = {

@@ -23,14 +23,13 @@ if TYPE_CHECKING:
     from gpufilt.engine.job import Job
 
 _KINDS = {bool: "true or false", int: "a number", float: "a number", str: "text", list: "a list", dict: "a table"}
-_LEEWAY = 10_000
 _WIDEST = 1 << 20  # samples of a halo: no option leads to more
 
 
 def vet(job: Job, estimate: Estimate) -> None:
     """Raise ValueError unless the numbers are of the kinds that the job's filter settles, and give it sound tiles."""
     infinite = any(value in (math.inf, -math.inf) for value in estimate.options.values())
-    model, other = _specimen(job, 0), _specimen(job, 1)
+    model, other = _specimen(job, layered=True), _specimen(job, layered=False)
     with blaming(estimate):
         _compare("", estimate.numbers, model, infinite)
         _compare_sizes("", estimate.numbers, model, other)
@@ -67,11 +66,13 @@ def _damaged(reason: str) -> ValueError:
     return ValueError(f"the estimate is damaged, or does not fit these data: {reason}; make a new one")
 
 
-def _specimen(job: Job, seed: int) -> dict[str, Any]:
+def _specimen(job: Job, layered: bool) -> dict[str, Any]:
     """The numbers that the job's filter settles on small inputs like the job's; none if its options need more."""
     from gpufilt.engine.examples import example_data
 
-    data = example_data(len(job.axes.kept), seed)[seed:, ..., 4 * seed :] * (1 + 2 * seed)
+    data = example_data(len(job.axes.kept))
+    if not layered:  # noise alone, of another size and amplitude
+        data = 3 * np.random.default_rng(0).standard_normal(data[1:, ..., 4:].shape, np.float32)
     box = tuple(slice(0, n) for n in job.axes.outer(data.shape, 1))
     sources = {}
     for declared in job.method.inputs:
@@ -96,26 +97,30 @@ def _compare(name: str, value: Any, model: Any, infinite: bool) -> None:
             _compare(f"{name}.{key}".lstrip("."), item, (model or {}).get(key), infinite)
     elif isinstance(value, list):
         alike = model and len({_KINDS.get(type(item)) for item in model}) == 1
-        model = min(model, key=lambda item: min(_numbers(item), default=math.inf)) if alike else None
+        model = model[0] if alike else None
         for item in value:
             _compare(f"each of {name.removeprefix('each of ')}", item, model, infinite)
     elif isinstance(value, str) and value.strip().lower() in ("true", "false", "null"):
         raise ValueError(f"{name} is the text {value!r}")
-    elif kind == "a number":
-        positive = (model or 0) > 0 and not name.endswith("snr")  # decibels have either sign
-        if math.isnan(value) or (math.isinf(value) and not infinite) or (positive and value < 0):
-            raise ValueError(f"{name} cannot be {value}")
+    elif kind == "a number" and (math.isnan(value) or (math.isinf(value) and not infinite)):
+        raise ValueError(f"{name} cannot be {value}")
 
 
 def _compare_sizes(name: str, value: Any, model: Any, other: Any) -> None:
-    """What is the same on two examples is a count, a radius or a time, and one far beyond that would run for ever."""
+    """Refuse a sign that neither example has, and sizes that would run for ever.
+
+    A list of whole numbers holds radii, and a number that is the same on two examples is no amplitude.
+    """
     if all(isinstance(table, dict) for table in (value, model, other)):
         for key in value.keys() & model.keys() & other.keys():
             _compare_sizes(f"{name}.{key}".lstrip("."), value[key], model[key], other[key])
-    elif model == other:
-        usual, largest = (max(_numbers(numbers), default=0) for numbers in (model, value))
-        if usual > 0 and largest > _LEEWAY * max(usual, 1):
-            raise ValueError(f"{name} cannot be {largest}")
+        return
+    if (least := min(_numbers(value), default=0)) < 0 < min(_numbers([model, other]), default=0):
+        raise ValueError(f"{name} cannot be {least}")
+    radii = isinstance(model, list) and all(type(item) is int for item in model)
+    usual, largest = (max(_numbers(numbers), default=0) for numbers in (model, value))
+    if usual > 0 and (radii or model == other) and largest > (100 if radii else 10_000) * max(usual, 1):
+        raise ValueError(f"{name} cannot be {largest}")
 
 
 def _numbers(value: Any) -> Iterator[float]:

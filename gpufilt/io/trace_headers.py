@@ -7,6 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpufilt.bound import claim
+
 from . import headers as h
 from .axes import Axis, Placement, bounded, inline_first
 from .coordinates import Locator, fit_grid, sample_headers
@@ -91,6 +93,7 @@ class CopiedHeaders(_Plan):
         if like.shape[:-1] == index.shape and max(self.factor) == 1 and self.outline is None:
             self.index, self.count, self.whole = index, source.records.count, True
             return
+        claim(math.prod(like.shape[:-1]) * (24 if self.outline is None else 72), "the table of the output's traces")
         stored, places = like.locate(bounded(None, like.shape)[:-1])
         table = np.full(like.shape[:-1], -1, np.int32)
         table[places] = index[stored]

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from gpufilt.bound import claim
+
 from . import headers as h
 from . import sample_axis
 from .axes import Axis, Box, Placement, extent
@@ -156,6 +158,7 @@ def open_traces(
     order, locators = records.order, find_locators(file, records, options)
     columns = None
     if not (geometry := guess_geometry(file, records, options, sorting)):
+        claim(48 * records.count, f"laying out the {records.count:,} traces of {file.path}")
         columns = h.Columns(file, records, (*FIELDS, *sample_axis.FIELDS, *named_fields(options, records.header)))
         if columns.varies(h.SAMPLES) and options.samples is None:
             check_one_length(file, records, records.end)

@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from gpufilt.bound import claim
+
 from .axes import Axis, Box, Placement, bounded, check_shape, counting_axes, extent, inline_first
 from .samples import is_null
 from .sources import ArraySource, Source
@@ -174,9 +176,10 @@ class Volume:
 
         The first use streams through the file once, in little memory.
         """
-        live = np.empty(self.shape[:-1], bool)
-        for box in self.slabs():
-            live[box[:-1]] = (np.abs(self.read(box)) > 0).any(axis=-1)
+        claim(math.prod(self.shape[:-1]) + 9 * min(_SLAB, math.prod(self.shape)), "finding the live traces")
+        live = np.zeros(self.shape[:-1], bool)
+        for box in self._boxes(_SLAB):
+            live[box[:-1]] |= (np.abs(self.read(box)) > 0).any(axis=-1)
         return live
 
     def read(self, box: Box | None = None) -> np.ndarray:
@@ -291,8 +294,9 @@ class Volume:
             raise ValueError("gathers can be refined only along their traces")
         whole = self.format in ("segy", "su")
         axes = tuple(a.refined(f, whole and a.name != "distance") for a, f in zip(self.axes, factors, strict=False))
-        if math.prod(axis.size for axis in axes) >= 2**31:
+        if (traces := math.prod(axis.size for axis in axes)) >= 2**31:
             raise ValueError(f"factor {factor} would give more than 2**31 traces")
+        claim(4 * traces, f"a grid of {traces:,} traces")
         live = np.zeros([axis.size for axis in axes], bool)
         live[tuple(slice(None, None, f) for f in factors)] = self.live
         return self._derived(
@@ -339,6 +343,13 @@ class Volume:
             apart = max(abs(a.start - b.start), abs(a.last - b.last)) > 0.01 * abs(a.step)
             if a.known and b.known and (apart or (a.unit and b.unit and a.unit != b.unit)):
                 raise ValueError(f"{both} differ in their {a.name} axis: {ours} and {theirs}")
+
+    def _boxes(self, samples: int) -> Iterator[Box]:
+        """Boxes that cover the volume and read its file once: slabs, or about so many samples in whole chunks."""
+        if not hasattr(self.source, "boxes") or max(self.factor) > 1:
+            return self.slabs()
+        boxes = self.source.boxes(self.locate(bounded(None, self.shape))[0], samples)
+        return (tuple(slice(s.start - n, s.stop - n) for s, n in zip(box, self.shift, strict=False)) for box in boxes)
 
     def _derived(self, live: np.ndarray, **changes: Any) -> Volume:
         volume = replace(self, **changes)

@@ -25,10 +25,10 @@ from .formats import OUTPUTS, SUFFIXES, UNFINISHED, PathLike, check_format, chec
 from .labelled import from_xarray
 from .provenance import SIDECAR, make_record, parse, sidecar_text
 from .volume import Volume
-from .zarr_source import boxes_of
 from .zarr_store import is_store
 
 _STATE_FORMAT = 1
+_STREAMED = 1 << 24  # samples in a box of chunks: the thinner it is in time, the more writes each trace takes
 _BARE = ("npy", "raw")
 _LOCK, _STATE, _PAYLOAD, _REPLACED = "gpufilt.lock", "writer.json", "samples", "replaced"
 
@@ -372,7 +372,7 @@ def write(
 def _pieces(data: Any, like: Volume) -> Iterable[tuple[Box, Any]]:
     """Boxes and their values. A Dask array is computed once, a few of its own chunks at a time."""
     if not hasattr(data, "dask"):
-        yield from ((box, data[box]) for box in (boxes_of(data) if isinstance(data, Volume) else like.slabs()))
+        yield from ((box, data[box]) for box in (data._boxes(_STREAMED) if isinstance(data, Volume) else like.slabs()))
         return
     import dask
     from dask.array.core import slices_from_chunks

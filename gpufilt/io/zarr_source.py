@@ -8,8 +8,8 @@ import itertools
 import math
 import os
 import struct
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +17,8 @@ import numpy as np
 
 from .axes import Box, extent
 from .labelled import Grid, as_slice
-from .volume import Volume
 
 _READ = 1 << 20  # samples that zarr is asked for at once, unless a chunk has more
-_STREAMED = 1 << 24  # samples in a box when a whole array is streamed, with the same exception
 _METADATA = (".zarray", ".zattrs", "zarr.json")
 
 
@@ -70,6 +68,7 @@ class ZarrSource:
     coding: Coding
     files: Mapping[str, tuple[int, int]]  # the size and time of each of the array's files when it was opened
     mask: np.ndarray | None = None  # the traces that exist, by the array's indices in the grid's order
+    copies: list[Callable[[Box], np.ndarray | None]] = field(default_factory=list)  # see `unpacked`
 
     @property
     def encoding(self) -> str:
@@ -99,6 +98,9 @@ class ZarrSource:
         return digest.hexdigest()
 
     def read(self, box: Box) -> np.ndarray:
+        for copy in self.copies:
+            if (values := copy(box)) is not None:
+                return values
         out = np.zeros(extent(box), np.float32)
         rows = [row[part] for row, part in zip(self.grid.rows, box, strict=True)]
         for spans in itertools.product(*map(_spans, rows, self._sides(extent(box), _READ))):
@@ -115,14 +117,19 @@ class ZarrSource:
             present &= row >= 0
         return present
 
-    def edges(self) -> list[np.ndarray]:
-        """For each axis, where to cut it into boxes to stream, so that no chunk is read twice."""
-        shape = [len(row) for row in self.grid.rows]
-        cuts = []
-        for row, side in zip(self.grid.rows, self._sides(shape, _STREAMED), strict=True):
-            given = np.flatnonzero(row >= 0)
-            cuts.append(given[1:][np.diff(row[given] // side) != 0])
-        return cuts
+    def boxes(self, whole: Box, samples: int) -> Iterator[Box]:
+        """Boxes of about so many samples that cover `whole`, and of which no two meet the same chunk."""
+        spans = []
+        for row, part, side in zip(self.grid.rows, whole, self._sides(extent(whole), samples), strict=True):
+            given = part.start + np.flatnonzero(row[part] >= 0)
+            cuts = given[1:][np.diff(row[given] // side) != 0].tolist()
+            spans.append([slice(*ends) for ends in itertools.pairwise([part.start, *cuts, part.stop])])
+        return itertools.product(*spans)
+
+    def chunks_in(self, box: Box) -> int:
+        """How many chunks a box meets."""
+        rows = (row[part] for row, part in zip(self.grid.rows, box, strict=True))
+        return math.prod(len(np.unique(row[row >= 0] // side)) for row, side in zip(rows, self.chunks, strict=True))
 
     def _sides(self, shape: Sequence[int], samples: int) -> list[int]:
         """Whole chunks that hold about so many samples, joined along time first, and no further than `shape`."""
@@ -163,19 +170,6 @@ class ZarrSource:
             names = [(array._dimension_separator or ".").join(map(str, corner)) for corner in corners]
         if any(_status(folder / name) != self.files.get(name) for name in (*_METADATA, *names)):
             raise OSError(f"{self.path} has changed since it was opened; read it again")
-
-
-def boxes_of(volume: Volume) -> Iterator[Box]:
-    """Boxes that cover a volume and read its file once: its slabs, or for a Zarr store boxes of whole chunks."""
-    if not isinstance(volume.source, ZarrSource):
-        return volume.slabs()
-    spans = []
-    for cuts, size, shift, factor in zip(
-        volume.source.edges(), volume.shape, volume.shift, volume.factor, strict=False
-    ):
-        edges = np.unique(np.r_[0, (cuts * factor - shift).clip(0, size), size]).tolist()
-        spans.append([slice(*ends) for ends in itertools.pairwise(edges)])
-    return itertools.product(*spans)
 
 
 def files_of(folder: Path) -> dict[str, tuple[int, int]]:

@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 
 import gpufilt as gf
+from gpufilt import bound
 from gpufilt.backends import get_backend
 from gpufilt.engine import Input, Job, Method, Needs, Output, memory, run, tiles, transfer
 from gpufilt.engine.pipeline import Computer, Part, stream
@@ -75,7 +76,7 @@ def test_the_limit_of_an_enclosing_control_group_counts(tmp_path):
     files = {"job/step/memory.max": "max", "job/memory.max": "1000", "job/memory.stat": "file 9\nanon 300\n"}
     for name, text in {**files, "self": "0::/job/step\n"}.items():
         (tmp_path / name).write_text(text)
-    assert memory._left_in_groups(tmp_path, tmp_path / "self") == [700]
+    assert bound._left_in_groups(tmp_path, tmp_path / "self") == [700]
 
 
 @pytest.fixture

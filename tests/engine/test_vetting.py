@@ -26,8 +26,9 @@ def test_every_number_is_checked(name, monkeypatch):
         get_backend(),
     )
     job = Job(example.method, {name: np.asarray(array) for name, array in example.arrays.items()})
-    sound, specimen = job.settle(backend), vetting._specimen(job, 0)
-    monkeypatch.setattr(vetting, "_specimen", lambda job, seed: specimen)
+    sound, specimens = job.settle(backend), [vetting._specimen(job, layered) for layered in (False, True)]
+    specimen = specimens[True]
+    monkeypatch.setattr(vetting, "_specimen", lambda job, layered: specimens[layered])
     unsigned = job.settle(backend, dataclasses.replace(sound, checksum=None))
     np.testing.assert_equal(job.compute(backend, unsigned), job.compute(backend, sound))
     for key in sound.numbers:
@@ -48,6 +49,7 @@ def test_every_number_is_checked(name, monkeypatch):
         (gf.eced, {"cycle_times": [1e9]}, "cycle_times cannot be"),
         (gf.coherence, {"slopes": {"stretch": 1, "radius": [4, "15"]}}, "slopes.radius"),
         (gf.coherence, {"slopes": {"stretch": 1}}, "lacks 'radius'"),
+        (gf.plane_wave_filter, {"similarity_radius": [100_000, 10]}, "similarity_radius cannot be"),
         (gf.slopes, {"radius": [4]}, "damaged"),
         (gf.balance_spectrum, {"frequencies": [0.1] * 32}, "damaged"),
     ],
