@@ -16,6 +16,7 @@ from numpy.typing import DTypeLike
 
 from gpufilt.backends.base import Array, Backend, BackendError, as_grid, is_device_array
 from gpufilt.backends.sources import TYPES, Routine, inlined
+from gpufilt.caching import cached_property
 
 if TYPE_CHECKING:
     from gpufilt.backends.kernel import Kernel
@@ -147,7 +148,7 @@ class CudaBackend(Backend):
         marches = max(min(wanted, length // least), -(-length // most))
         return -(-length // marches)
 
-    @functools.cached_property
+    @cached_property
     def _multiprocessors(self) -> int:
         return int(self.xp.cuda.runtime.getDeviceProperties(self.device)["multiProcessorCount"])
 

@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from gpufilt.caching import cached_property
+
 TYPES: dict[str, Any] = {"float": np.float32, "int": np.int32, "bool": np.bool_, "offset": np.int64}
 _INCLUDE = re.compile(r'^#include "([^"]+)".*$', re.MULTILINE)
 
@@ -62,8 +64,7 @@ class Routine:
     name: str
     scalar: bool = False
 
-    @property
-    @functools.cache  # noqa: B019 (routines last; before Python 3.12 cached_property has a lock that a fork may copy)
+    @cached_property
     def _signature(self) -> tuple[tuple[str, ...], tuple[Parameter, ...]]:
         text = re.sub(r"//.*", "", (source_folder() / self.file).read_text(encoding="utf-8"))
         found = re.search(rf"(?:template\s*<([^>]*)>\s*)?GF_KERNEL\s+void\s+{self.name}\s*\(([^)]*)\)", text)

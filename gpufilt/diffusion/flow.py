@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpufilt.backends import Array
+from gpufilt.caching import cached_property
 from gpufilt.diffusion.stepping import fsi_cycle
 from gpufilt.engine import Block, Method, Needs, Numbers, Samples, Scales, number, per_axis, scales
 from gpufilt.structure.smoothing import energy_scales, fill_missing, local_energy
@@ -26,7 +26,7 @@ class Flow:
         self.work = block.backend.empty((3 * self.u.ndim - 3, *self.u.shape))
         self.spare = block.backend.empty(self.u.shape)
 
-    @functools.cached_property
+    @cached_property
     def energy(self) -> Array:
         """The local mean square of the input."""
         return local_energy(self.backend, self.block.data, self.block.live)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from gpufilt.caching import cached_property
 from gpufilt.engine import Numbers
 from gpufilt.interpolation import geometry
 from gpufilt.interpolation.geometry import FAR, Indices, Mask

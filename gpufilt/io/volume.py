@@ -7,13 +7,13 @@ import math
 import operator
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gpufilt.bound import claim
+from gpufilt.caching import cached_property
 
 from .axes import Axis, Box, Placement, bounded, check_shape, counting_axes, extent, inline_first
 from .samples import is_null

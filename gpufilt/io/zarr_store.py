@@ -30,7 +30,6 @@ from .volume import Volume
 from .zarr_source import Coding, ZarrSource, files_of
 
 MAX_CHUNK = 1 << 32  # bytes
-MAX_SIDE = 1 << 24  # positions along an axis
 _CHUNK = 1 << 22  # samples in a chunk that is written
 _LAYOUT_FORMAT = 1
 _MASK = "trace_mask"  # MDIO's
@@ -69,6 +68,7 @@ def _volume(path: Path, arrays: dict[str, Any], attributes: dict[str, Any], vari
     check_dtype(array.dtype, "the array")
     check_shape(shape, "the array")
     _check_size(array)
+    claim(32 * sum(shape), f"laying out the axes of {path}")
     dimensions = _dimensions(array)
     names = [name for name in (*dimensions, *MAP_COORDINATES, _MASK) if name and name in arrays]
     coordinates = {name: _coordinate(name, arrays[name]) for name in names if arrays[name].ndim < len(shape)}
@@ -108,7 +108,7 @@ def _chosen(arrays: dict[str, Any], attributes: dict[str, Any], variable: str | 
 
 
 def _check_size(array: Any) -> None:
-    if max(array.shape, default=0) > MAX_SIDE or not 0 < math.prod(array.chunks) * array.dtype.itemsize <= MAX_CHUNK:
+    if max(array.shape, default=0) >= 2**31 or not 0 < math.prod(array.chunks) * array.dtype.itemsize <= MAX_CHUNK:
         raise ValueError(f"shape {array.shape} in chunks of {array.chunks} is beyond the limits")
 
 

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import pytest
 
 import gpufilt as gf
 from gpufilt.backends import choice, get_backend
+from gpufilt.backends.compiler import Compiler
 from gpufilt.backends.cpu import CpuBackend
 from gpufilt.structure.smoothing import divide
 
@@ -134,13 +136,23 @@ def test_kernels_leave_denormal_numbers_switched_on():
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-def test_a_child_forked_while_a_kernel_is_compiled_can_compile():
-    backend = CpuBackend()  # which has loaded no kernel yet
-    child = multiprocessing.get_context("fork").Process(
-        target=gf.linear_diffusion, args=(DATA[0],), kwargs={"backend": backend}
-    )
-    with backend._lock:
+def test_a_child_forked_while_a_thread_compiles_inherits_no_held_lock(monkeypatch):
+    """Each kernel of the filter is held up in turn, whatever locks its callers have taken."""
+    backend, parent, load, codes = CpuBackend(), os.getpid(), Compiler.load, []
+
+    def fork():
+        child = multiprocessing.get_context("fork").Process(target=lambda: gf.eced(DATA[0], backend=backend))
         child.start()
-    child.join(120)
-    child.kill()
-    assert child.exitcode == 0
+        child.join(60)
+        child.kill()
+        codes.append(child.exitcode)
+
+    def load_beside_a_fork(compiler, source):
+        if os.getpid() == parent and None not in codes:
+            (thread := threading.Thread(target=fork)).start()
+            thread.join()
+        return load(compiler, source)
+
+    monkeypatch.setattr(Compiler, "load", load_beside_a_fork)
+    gf.eced(DATA[0], backend=backend)
+    assert set(codes) == {0}
