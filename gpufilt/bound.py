@@ -35,8 +35,8 @@ def claim(size: float, what: str) -> None:
     for bound, reserved in _bounds[::-1]:
         if (needed := resident() + size + reserved) > bound:
             raise MemoryError(
-                f"{what} needs {format_size(size + reserved)}; --memory bounds the whole process,"
-                f" so give it {format_size(_MARGIN * needed)} or more"
+                f"there is too little memory: {what} needs {format_size(size + reserved)};"
+                f" --memory bounds the whole process, so give it {format_size(_MARGIN * needed)} or more"
             )
     if size > _LARGE and size > (free := free_on_host()):
         raise MemoryError(f"{what} needs {format_size(size)}, and {format_size(max(free, 0))} are free")

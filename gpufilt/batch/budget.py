@@ -6,11 +6,11 @@ import ctypes
 import math
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from typing import NamedTuple
 
 from gpufilt.backends import Backend
-from gpufilt.bound import format_size
+from gpufilt.bound import bounded_memory, format_size
 from gpufilt.engine import Job, Needs, memory, tiles, transfer
 from gpufilt.engine.pipeline import bytes_per_sample
 
@@ -34,7 +34,7 @@ class Budget(NamedTuple):
         device = memory.device_room(backend)
         if bound is None:
             return cls(memory.host_room() // sharers, device, None)
-        return_freed_memory()
+        _return_freed_memory()
         # What the process holds varies a little from run to run. A fixed allowance, where it is enough, makes the same
         # command cut the same tiles.
         held = memory.resident() + 16 * _MB + (0 if device is None else 2 * transfer.STAGE)
@@ -90,7 +90,14 @@ class Budget(NamedTuple):
         return f"; --memory bounds the whole process, so give it {format_size(enough)} or more"
 
 
-def return_freed_memory() -> None:
+def within(bound: int | None, reserved: int) -> AbstractContextManager[None]:
+    """The context for a step that is not cut into tiles."""
+    if bound is not None:
+        _return_freed_memory()
+    return bounded_memory(bound, reserved)
+
+
+def _return_freed_memory() -> None:
     """Stop glibc from keeping freed arrays of up to 32 MB, which it does for each thread apart."""
     if sys.platform == "linux":
         with suppress(AttributeError, OSError):  # another C library

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from gpufilt.backends import get_backend
-from gpufilt.batch.budget import Budget, return_freed_memory
+from gpufilt.batch.budget import Budget, within
 from gpufilt.batch.task import Task
-from gpufilt.bound import bounded_memory
 from gpufilt.engine import Box, Estimate
 from gpufilt.engine.pipeline import Computer, Report, Results, stream
 from gpufilt.engine.tiles import Tile
@@ -46,9 +45,7 @@ class Executor:
 
     def settle(self, task: Task) -> Estimate:
         """The task's estimate."""
-        if self.memory is not None:
-            return_freed_memory()
-        with bounded_memory(self.memory, _reading(task)):
+        with within(self.memory, _reading(task)):
             return task.job().settle(get_backend(self.backend), task.estimate)
 
     def budget(self, task: Task, sharers: int = 1) -> Budget:

@@ -77,6 +77,7 @@ def _run(words: list[str]) -> int:
 def _command(parser: argparse.ArgumentParser, words: list[str], signals: _Signals) -> int:
     from gpufilt.bound import bounded_memory
     from gpufilt.cli.console import USER_ERRORS, message, printable
+    from gpufilt.engine.memory import parse_size
 
     def show(*details: Any, **_: Any) -> None:
         print(f"warning: {printable(str(details[0]))}", file=sys.stderr)
@@ -87,7 +88,8 @@ def _command(parser: argparse.ArgumentParser, words: list[str], signals: _Signal
         with warnings.catch_warnings():
             warnings.showwarning = show
             args = parser.parse_args(words)
-            with bounded_memory(getattr(args, "memory", None)):
+            size = getattr(args, "memory", None)
+            with bounded_memory(None if size is None else parse_size(str(size))):
                 code = args.run(args)
             sys.stdout.flush()
             return int(code or 0)

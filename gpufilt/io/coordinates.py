@@ -98,7 +98,7 @@ def fit_grid(positions: np.ndarray, headers: np.ndarray, order: str, locator: Lo
     if np.count_nonzero(given) < max(2, len(points) / 2):
         return None
     if positions.shape[1] == 1:
-        plane = _fit_line(positions[given], points[given])
+        plane = fit_line(positions[given], points[given])
     else:
         rounding = float(np.median(h.scale_of(h.COORDINATE_SCALAR.get(headers, order))[given]))
         plane = fit_plane(positions[given], points[given], rounding)
@@ -161,7 +161,7 @@ def fit_plane(positions: np.ndarray, points: np.ndarray, rounding: float) -> np.
     return None
 
 
-def _fit_line(positions: np.ndarray, points: np.ndarray) -> np.ndarray | None:
+def fit_line(positions: np.ndarray, points: np.ndarray) -> np.ndarray | None:
     """A straight stand-in for a line: its mean trace spacing, pointing from end to end."""
     hops, steps = np.hypot(*np.diff(points, axis=0).T), np.diff(positions[:, 0])
     usual = np.median(hops / steps)

@@ -14,13 +14,13 @@ import numpy as np
 from gpufilt.dimensions import LINE_NUMBERS, usual_name, vertical_last
 
 from .axes import Axis, Placement, check_shape, counting_axes
-from .coordinates import fit_plane
+from .coordinates import fit_line, fit_plane
 from .volume import Volume
 
 MAP_COORDINATES = ("cdp_x", "cdp_y")  # as MDIO and SEGY-SAK name them
 
 _SPARSEST = 50  # grid positions for each that is given: beyond that, the positions are no grid with gaps
-_FITTED = 64  # traces along each axis, to which the grid on the map is fitted
+_FITTED = {1: 20_000, 2: 16}  # traces along each axis of a line and of a cube, whose place on the map is used
 _MILLISECONDS = {"nanoseconds": 1e-6, "ns": 1e-6, "microseconds": 1e-3, "µs": 1e-3, "milliseconds": 1}
 
 
@@ -83,26 +83,32 @@ class Grid:
         return grid._on_map(east, north, lengths) if east and north and not gathers else grid
 
     def _on_map(self, east: Coordinate, north: Coordinate, unit: str) -> Grid:
-        """With the placement that the coordinates of its traces give, if they lie on an even grid."""
+        """With the placement that the coordinates of its traces give, if they lie on an even grid or a line."""
         lateral = self.dimensions[:-1]
         sizes = {name: row.max() + 1 for name, row in zip(lateral, self.rows, strict=False)}
         for labels in (east, north):
             if dict(zip(labels.dimensions, labels.values.shape, strict=False)) != sizes:
                 return self
         given = [np.flatnonzero(row >= 0) for row in self.rows[:-1]]
-        places = np.meshgrid(*(at[:: -(-len(at) // _FITTED)] for at in given), indexing="ij")
-        stored = {name: row[at.ravel()] for name, row, at in zip(lateral, self.rows, places, strict=False)}
+        most = _FITTED[len(given)]
+        places = np.stack(np.meshgrid(*(at[:: -(-len(at) // most)] for at in given), indexing="ij"), -1)
+        places = places.reshape(-1, len(given))
+        stored = {name: row[at] for name, row, at in zip(lateral, self.rows, places.T, strict=False)}
         points = np.stack([c.values[tuple(stored[name] for name in c.dimensions)] for c in (east, north)], 1)
-        points = points.astype(np.float64)
-        known = np.isfinite(points).all(axis=1) & points.any(axis=1)
-        if np.count_nonzero(known) < 2:
-            return self
-        plane = fit_plane(np.stack([at.ravel()[known] for at in places], 1), points[known], rounding=1.0)
-        if plane is None or not np.hypot(*plane[1:].T).min() > 1e-6:
-            return replace(self, notes=(*self.notes, "cdp_x and cdp_y lie on no even grid, so they are lost"))
         one = Axis("", 1, unit=east.unit or unit).standard()
-        (x, y), *steps = (plane * one.step).tolist()
-        return replace(self, placement=Placement((x, y), tuple((e, n) for e, n in steps), one.unit))
+        points = points.astype(np.float64) * one.step
+        known = np.isfinite(points).all(axis=1) & points.any(axis=1)
+        places, points = places[known], points[known]
+        if len(points) < 2:
+            return self
+        plane = fit_line(places, points) if len(given) == 1 else fit_plane(places, points, rounding=1.0)
+        if plane is None or not (step := np.hypot(*plane[1:].T).min()) > 1e-6:
+            return replace(self, notes=(*self.notes, "cdp_x and cdp_y lie on no even grid, so they are lost"))
+        (x, y), *steps = plane.tolist()
+        placement = Placement((x, y), tuple((e, n) for e, n in steps), one.unit)
+        if len(given) == 1 and np.abs(points - placement.at(places)).max() > 0.02 * step:  # a crooked line
+            placement = replace(placement, path=tuple(zip(*places.T.tolist(), *points.T.tolist(), strict=True)))
+        return replace(self, placement=placement)
 
 
 def _placed(name: str, labels: Coordinate, *, lateral: bool, gaps: bool) -> tuple[Axis, np.ndarray] | None:

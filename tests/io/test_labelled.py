@@ -15,7 +15,7 @@ from tests.io.builders import noise
 
 xr, zarr = pytest.importorskip("xarray"), pytest.importorskip("zarr")
 pytestmark = [
-    pytest.mark.filterwarnings("ignore:Consolidated metadata"),
+    pytest.mark.filterwarnings("ignore:Consolidated metadata", "ignore:.*this format does not keep"),
     pytest.mark.skipif(zarr.__version__ < "3", reason="these stores are made with zarr 3"),
 ]
 
@@ -121,6 +121,12 @@ def test_mdio_brings_its_units_its_place_and_its_mask():
     for found in (volume, written(volume), written(survey.amplitude.fillna(0))):
         assert (found.axes[-1].name, found.unit, found.placement.unit) == ("depth", "ft", "ft")
         assert (*found.spacing, *found.coordinates(1, 1)) == pytest.approx((25, 50, 450_025, 6_700_050), abs=0.01)
+
+
+def test_a_crooked_line_keeps_its_bends():
+    east, north = 1000 + 20.0 * np.arange(5), 2000 + 3.0 * np.arange(5) ** 2
+    line = CUBE.isel(iline=0, drop=True).assign_coords(cdp_x=("xline", east), cdp_y=("xline", north))
+    np.testing.assert_allclose(stored(line).coordinates(np.arange(5)), [east, north])
 
 
 @pytest.fixture
