@@ -16,7 +16,7 @@ Words = dict[str, str]
 _VALUE = r"""("[^"\n]*"|'[^'\n]*'|\S*)"""
 # A comment, a word, or a word on the axes with a slip of the keyboard in it: spaces around "=", or capitals.
 _SLIP = r"((?i:[nod]|label|unit)[1-9])(?:[ \t]+=[ \t]*|=[ \t]+(?=[-+.\d]+(?!\S)))"
-_WORD = re.compile(rf"(?<!\S)(?:#.*|{_SLIP}{_VALUE}|(\w{{1,64}})={_VALUE})")
+_WORD = re.compile(rf"(?<!\S)(?:#[^\r\n]*|{_SLIP}{_VALUE}|(\w{{1,64}})={_VALUE})")
 _AXIS_KEY = re.compile(r"([nod]|label|unit)[1-9]", re.IGNORECASE)
 _LABEL_WITH_UNIT = re.compile(r"(.{1,80}?) ?(?:\((\S+)\)|\[(\S+)\]|(?:,|[ _]in|[ _]) ?(\S+))")
 _NAMES = {

@@ -62,15 +62,15 @@ def lines(columns: h.Columns, points: np.ndarray | None, in_file_order: bool = F
     table[line, places] = order
     along = Axis("trace", table.shape[1], 1, known=False)
     if len(firsts) > 1:
+        as_one = _numbered(columns[h.CDP].astype(np.int64), np.arange(columns.count))  # as --crosslines will count
+        starts = f"CDPs {_listed(as_one.values[order[firsts]])}" if as_one else f"traces {_listed(order[firsts] + 1)}"
         notes.append(
-            f"the file holds {len(firsts)} lines, which start at traces {_listed(order[firsts] + 1)}. Each is "
+            f"the file holds {len(firsts)} lines, which start at {starts}. Each is "
             f"filtered by itself, as gathers are. {_IN_FILE_ORDER}, and --crosslines then picks some"
         )
         axes = (Axis("line", len(firsts), 1, known=False), along)
         return Geometry(axes, (None, None), TraceIndex.of(table), True, notes=tuple(notes))
-    step = int(cdps[-1] - cdps[0]) // max(1, int(places[-1]))
-    if key == h.CDP and 0 < abs(step) <= LARGEST_STEP and (cdps == cdps[0] + step * places).all():
-        axis = Axis("cdp", along.size, int(cdps[0]), step)
+    if key == h.CDP and (axis := _numbered(cdps, places)):
         return Geometry((axis,), (h.CDP,), TraceIndex.of(table[0]), notes=tuple(notes))
     if along.size > columns.count:
         notes.append(f"the line has gaps of {along.size - columns.count} traces in all, left open; {_IN_FILE_ORDER}")
@@ -88,6 +88,13 @@ def lines_apart(columns: h.Columns, points: np.ndarray | None, numbered: Geometr
     centres = [np.median(points[numbers[numbers >= 0]], axis=0) for numbers in table]
     between, along = (np.median(np.hypot(*np.diff(rows, axis=0).T)) for rows in (centres, points))
     return found if between > 10 * along else None
+
+
+def _numbered(cdps: np.ndarray, places: np.ndarray) -> Axis | None:
+    """The axis of CDP numbers, if they step evenly with the traces' places."""
+    step = int(cdps[-1] - cdps[0]) // max(1, int(places[-1]))
+    even = 0 < abs(step) <= LARGEST_STEP and (cdps == cdps[0] + step * places).all()
+    return Axis("cdp", int(places[-1]) + 1, int(cdps[0]), step) if even else None
 
 
 def _listed(numbers: np.ndarray) -> str:

@@ -21,7 +21,7 @@ def header(path):
 
 
 def test_comments_are_not_obeyed(tmp_path):
-    volume = read(rsf(tmp_path, 'title="line #3" n1=8 d1=0.004 # d1=0.002\n#n1=4 \n  # n2=1\nn2=6 label2=shot#'))
+    volume = read(rsf(tmp_path, 'title="line #3" n1=8 d1=0.004 # d1=0.002\n#n1=4 \n  # n2=1\rn2=6 label2=shot#'))
     assert (volume.shape, volume.interval, volume.notes) == ((6, 8), 0.004, ())
     assert volume.details["keys"]["title"] == "line #3"
 
