@@ -32,7 +32,8 @@ def settled(samples: Samples, known: Mask, wanted: Mask, max_slope: float) -> Nu
     """The numbers of the estimate."""
     backend = samples.backend
     gaps = geometry.usual_gaps(known)
-    widths = [math.ceil(max(96, 16 * gap) if known.ndim == 1 else max(16, 6 * gap)) for gap in gaps]
+    more = min(max(math.sqrt(256 / samples.shape[-1]), 1), 3)  # short traces tell less
+    widths = [math.ceil(max(96, 16 * gap) if known.ndim == 1 else max(16, 6 * gap) * more) for gap in gaps]
     blocks = samples.blocks((*widths, None), count=4)
     rows = [backend.to_host(known_rows(block, block.data)).astype(float) for block in blocks]
     offset = offset_of(rows)
