@@ -14,9 +14,10 @@ from gpufilt.interpolation.characteristics import WAYS
 from gpufilt.interpolation.holdout import Outcome, squared_errors
 from gpufilt.interpolation.kriging import Floats
 
-_KRIGING, _STRAIGHT = np.eye(len(WAYS))[[0, -1]]  # the first are the weights where the hold-out says nothing
+_KRIGING, _LINEAR, *_, _STRAIGHT = np.eye(len(WAYS))  # the first are the weights where the hold-out says nothing
 _DOUBT = 0.6  # the deviation from those that is expected before any trace is held out
 _OUTLIER = 5  # times the usual error: a held-out trace that errs so much counts half
+_ROUGH = (0.6, 0.8)  # smoothnesses between which kriging passes from averaging to following curves
 _NOISE = (0.38, 1)  # flatnesses between which a band passes from signal to random noise
 _UNRELATED = (0.17, 0.5)  # correlations between which trust rises from 0 to 1
 
@@ -73,7 +74,10 @@ def decide(held: Outcome | None, known: Continuity, numbers: Numbers) -> tuple[B
         narrower = np.interp(math.log2(fit.reach / min(reach, numbers["widest_gap"] // 2)), (0.15, 0.6), (0, 1))
         noisy = np.interp(known.flatness, _NOISE, (0, 1)) * known.match**4
         carried = noisy * np.minimum(1.5 * known.misfits * energies / (errors + 1e-30), 1) ** 2
-        weights[n] += (carried**narrower)[:, None] * (fit.weights - _KRIGING)
+        # Wider gaps favour averaging. So where kriging averages, and even they would rather not, that carries over too.
+        rough = np.interp(numbers["smoothness"], _ROUGH, (1, 0))
+        prior = _KRIGING + rough * _share_of_linear(fit.products.sum(axis=0)) * (_LINEAR - _KRIGING)
+        weights[n] = prior + (carried**narrower)[:, None] * (fit.weights - prior)
         measured = np.clip(errors.sum() / energies.sum(), 1e-6, 1)
         expected = measured * min(unexplained[n] / measured, 1) ** narrower
         # Beyond the widest trial, what can be predicted goes on decaying as it began.
@@ -92,6 +96,12 @@ def decide(held: Outcome | None, known: Continuity, numbers: Numbers) -> tuple[B
 
     used = np.tensordot(hats(held.reach, REACHES).T, blend.weights, 1)
     return blend, {"traces": len(energy), "snr": snr(used), "straight_lines_snr": snr(_STRAIGHT)}
+
+
+def _share_of_linear(products: Floats) -> float:
+    """Its share in the best mix with kriging."""
+    kriging, linear, half = (squared_errors(products, w) for w in (_KRIGING, _LINEAR, (_KRIGING + _LINEAR) / 2))
+    return float(np.clip(0.5 + (kriging - linear) / (4 * (kriging + linear - 2 * half) + 1e-30), 0, 1))
 
 
 def _fit(held: Outcome, say: Floats, reach: float, lateral_axes: int) -> _Fit:
