@@ -30,6 +30,7 @@ from gpufilt.io.provenance import SIDECAR
 from gpufilt.io.unpacked import passes, unpacked, unpacked_size
 
 _SLAB = 1 << 20  # samples that are written at once, which keeps the copies that writing makes small
+_UNPACKED = 1 << 24  # samples at once
 _PER_TILE = 1000  # bytes
 _PASSES = 8  # over a Zarr store: for more, it pays to unpack it once
 
@@ -180,18 +181,15 @@ class Run:
     def _unpacked(self, executor: Executor, budget: Budget, todo: list[Tile], writers: list[Writer]) -> Iterator[None]:
         """Read from plain copies those Zarr inputs whose chunks lie across the tiles, such as time slices."""
         spare = shutil.disk_usage(self._folder).free - sum(writer.size for writer in writers)
+        samples = min(budget.host // 8, _UNPACKED)
         with ExitStack() as stack:
             for number, volume in enumerate({id(volume.source): volume for volume in self.task.volumes}.values()):
-                if (
-                    volume.shape != self.task.like.shape
-                    or (count := passes(volume, (t.padded for t in todo))) <= _PASSES
-                ):
+                count = passes(volume, (tile.padded for tile in todo)) if volume.shape == self.task.like.shape else 1
+                if count <= _PASSES:
                     continue
                 if executor.is_local() and (spare := spare - unpacked_size(volume)) > 0:
                     self.say(f"unpacking {volume.path} beside the output, since its chunks lie across the tiles")
-                    stack.enter_context(
-                        unpacked(volume, self._folder / f"input-{number}", min(budget.host // 8, 1 << 24))
-                    )
+                    stack.enter_context(unpacked(volume, self._folder / f"input-{number}", samples))
                 else:
                     self.say(f"the tiles read {volume.path} {count:.0f} times over; `gpufilt convert` it first")
             yield

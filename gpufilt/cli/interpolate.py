@@ -15,6 +15,7 @@ from gpufilt.cli.command import FilterCommand, open_companion
 from gpufilt.cli.console import Console
 from gpufilt.engine import Box
 from gpufilt.engine.options import checked_number
+from gpufilt.engine.vetting import blaming
 from gpufilt.interpolation import report
 from gpufilt.interpolation.geometry import wide_holes
 from gpufilt.interpolation.method import DERIVATIVES, Interpolate, WithConfidence
@@ -80,8 +81,9 @@ class InterpolateCommand(FilterCommand):
             numbers, source = task.job().settle(backend).numbers, " of a typical gather"
         present = task.like.present
         counts = f"filled {int((present & ~task.like.live).sum()):,} of {int(present.sum()):,} traces"
-        Console(args.quiet).say(f"{counts}; {report.hold_out_scores(numbers)}{source}")
-        report.warn_of_wide_gaps(numbers, Interpolate(**task.method.options()).fades())
+        with blaming(task.estimate):
+            Console(args.quiet).say(f"{counts}; {report.hold_out_scores(numbers)}{source}")
+            report.warn_of_wide_gaps(numbers, Interpolate(**task.method.options()).fades())
 
 
 @dataclasses.dataclass(frozen=True)

@@ -39,14 +39,14 @@ def vet(job: Job, estimate: Estimate) -> None:
 
 
 @contextmanager
-def blaming(estimate: Estimate) -> Iterator[None]:
-    """Put the errors of a block that uses the estimate's numbers down to them, unless they are known to be intact."""
+def blaming(estimate: Estimate | None) -> Iterator[None]:
+    """Put the errors of a block that uses the estimate's numbers down to them, unless they are fresh or intact."""
     try:
         yield
     except (TypeError, ValueError, LookupError, AttributeError, ArithmeticError, RecursionError) as error:
         if isinstance(error, KeyError):  # an earlier release may not have settled it
             raise _damaged(f"it lacks {error}") from error
-        if is_intact(estimate) or (isinstance(error, ValueError) and "estimate" in str(error)):
+        if estimate is None or is_intact(estimate) or (isinstance(error, ValueError) and "estimate" in str(error)):
             raise
         raise _damaged(str(error)) from error
 

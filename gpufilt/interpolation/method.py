@@ -29,6 +29,7 @@ from gpufilt.engine import (
     run,
     runner,
 )
+from gpufilt.engine.vetting import blaming
 from gpufilt.interpolation import characteristics, flow, grid, layers, report, schemes
 from gpufilt.interpolation.blend import Blend
 from gpufilt.interpolation.geometry import Mask
@@ -370,6 +371,7 @@ def interpolate(
     known = method.arrays({"data": data})["known"] if known is None else known  # one pass over the data, not two
     given = {"data": data, "known": known, "derivative": derivative, "where": where, "factor": factor}
     estimate = estimate or runner.estimate(interpolate, **given, **method.options(), backend=backend)
-    report.warn_of_wide_gaps(estimate.numbers, method.fades(), stacklevel=3)
+    with blaming(estimate):
+        report.warn_of_wide_gaps(estimate.numbers, method.fades(), stacklevel=3)
     arrays = method.arrays(given)
     return run(method, arrays.pop("data"), backend=backend, estimate=estimate, progress=progress, **arrays)

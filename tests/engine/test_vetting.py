@@ -50,14 +50,16 @@ def test_every_number_is_checked(name, monkeypatch):
         (gf.coherence, {"slopes": {"stretch": 1, "radius": [4, "15"]}}, "slopes.radius"),
         (gf.coherence, {"slopes": {"stretch": 1}}, "lacks 'radius'"),
         (gf.plane_wave_filter, {"similarity_radius": [100_000, 10]}, "similarity_radius cannot be"),
+        (gf.interpolate, {"widest_gap": None}, "damaged"),
         (gf.slopes, {"radius": [4]}, "damaged"),
         (gf.balance_spectrum, {"frequencies": [0.1] * 32}, "damaged"),
     ],
 )
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_damage_is_named(function, numbers, reason):
+    data = DATA * (np.arange(21)[:, None] % 2 == 0) if function is gf.interpolate else DATA
     with pytest.raises(ValueError, match=reason):
-        function(DATA, estimate=edited(gf.estimate(function, DATA), **numbers))
+        function(data, estimate=edited(gf.estimate(function, data), **numbers))
 
 
 @pytest.mark.parametrize("text", FIRST_RELEASE, ids=lambda text: json.loads(text)["filter"])
