@@ -41,16 +41,26 @@ GF_INLINE mask in_loud_stretch(const Site& at, const float* u, real power, const
         if (at.inside(-di, -dj)) traces.add(heard(-di, -dj));
     }
     const mask lone = traces.alike < to_real(width) && traces.quiet > to_real(width);
-    if (!any(lone)) return lone;
-    real peak = 0.0f;
-    GF_UNROLL for (int dk = -2; dk <= 2; ++dk) peak = max(peak, square(at.load(u, 0, 0, dk)));
+    if (!u || !any(lone)) return lone;
+    const auto pair = [&](int dk) { return max(square(at.load(u, 0, 0, dk)), square(at.load(u, 0, 0, 2 * dk))); };
+    const real peak = max(square(at.load(u)), min(pair(-1), pair(1)));
     return lone && peak * traces.quiet > 9.0f * traces.total;
 }
 
+// The grid has a site for each 16 samples of the traces of `u`, which have `length`.
+GF_KERNEL void cell_power(const Site& at, const float* u, float* cells, int length) {
+    const Trace trace = {u + ((offset)at.i * at.nj + at.j) * length, length};
+    real values[16], sum = 0.0f;
+    trace.taps(min(at.time(), integer(at.nk - 1)) * 16, values);
+    GF_UNROLL for (int n = 0; n < 16; ++n) sum += square(values[n]);
+    at.store(cells, sum);
+}
+
+// Without `u`, whole stretches are marked, and no spikes.
 GF_KERNEL void mark_loud(const Site& at, const float* u, const float* power, const float* others, const bool* live,
                          bool* loud, float spike, float narrow_ratio, float wide_ratio, int narrow, int wide, int axes) {
     const real own = live ? select(at.load(live), at.load(power), real(0.0f)) : at.load(power);
-    mask found = is_spike(at, u, spike);
+    mask found = u ? is_spike(at, u, spike) : own < 0.0f;
     for (int n = 0; n < 2 * axes; ++n)
         found = found || in_loud_stretch(at, u, own, others, live, n / 2 + 1 < axes, n % 2 ? wide_ratio : narrow_ratio,
                                          n % 2 ? wide : narrow);

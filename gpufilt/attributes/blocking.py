@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,7 +35,7 @@ _TINY = np.float32(1e-20)  # beside data scaled to about 1
 
 @dataclass(frozen=True, kw_only=True)
 class Kuwahara(Windowed):
-    """Smooth an attribute within its facies and sharpen their edges."""
+    """Smooth an attribute within its facies and sharpen their edges. It is not for seismic amplitudes."""
 
     name = "kuwahara"
     inputs = ATTRIBUTE_INPUTS
@@ -56,6 +57,12 @@ class Kuwahara(Windowed):
         if signed is None:
             blocks = samples.blocks()
             signed = all(any(bool((sign * block.data > 0).any()) for block in blocks) for sign in (-1, 1))
+            if signed and _are_waves(blocks):
+                warnings.warn(
+                    "kuwahara is for attributes, such as coherence or energy, and these look like seismic amplitudes,"
+                    " whose wavelets it destroys; use denoise or eced, or give signed=True (--signed) if you mean it",
+                    stacklevel=2,
+                )
         return {**super().settle(samples), "signed": signed}
 
     def needs(self, numbers: Numbers, ndim: int) -> Needs:
@@ -79,8 +86,18 @@ class Kuwahara(Windowed):
     @classmethod
     def examples(cls) -> Iterator[Example]:
         # Where two windows nearly tie, rounding may choose the other.
-        yield Example(cls(), {"attribute": example_data(3)}, agreement=30)
+        yield Example(cls(signed=True), {"attribute": example_data(3)}, agreement=30)
         yield Example(cls(adaptive=True), {"attribute": example_data(2) ** 2}, agreement=30)
+
+
+def _are_waves(blocks: Sequence[Block]) -> bool:
+    """Whether traces swing about zero, so that they oppose themselves half a period later."""
+    parts = [block.backend.to_host(block.data.reshape(-1, block.data.shape[-1])[::7].copy()) for block in blocks]
+    traces = np.nan_to_num(np.concatenate(parts))
+    power = (traces * traces).sum(axis=1)
+    lags = range(1, min(traces.shape[1] // 4, 24))
+    opposed = [((traces[:, lag:] * traces[:, :-lag]).sum(axis=1) < -0.15 * power)[power > 0] for lag in lags]
+    return any(2 * votes.sum() > votes.size for votes in opposed)
 
 
 @implements(Kuwahara)
@@ -111,7 +128,8 @@ def kuwahara(
 
     Of all the dip-oriented windows that hold a sample, the one with the least σ/|μ| gives its median; on a tie, the one
     whose centre is nearest. Such a window rarely straddles an edge. Bodies thinner than a window are lost, faults in
-    coherence among them. NaN is left out, and stays NaN.
+    coherence among them. So are the wavelets of seismic amplitudes, which get a warning unless `signed` is given.
+    NaN is left out, and stays NaN.
 
     Parameters
     ----------

@@ -35,7 +35,7 @@ attributes:
   total-energy                the energy in the window of coherence
   local-similarity            how alike two volumes are
   dip-filter                  smooth or sharpen an attribute along the dip
-  kuwahara                    smooth within facies, and sharpen their edges
+  kuwahara                    smooth an attribute within facies, and sharpen their edges
   window-statistics           mean, deviation and percentiles along the dip
 
 faults and horizons:

@@ -78,6 +78,10 @@ class Eced(TensorDiffusion):
             holed = example_data(ndim)
             holed[2, ..., :30] = np.nan
             yield Example(cls(preserve_faults=True, contrast=0.1, time=1), {"data": holed})
+        wild = example_data(3)  # a loud trace, a spike, and a trace of filler, none of which reach the filter
+        wild[3, 2] *= 30
+        wild[1, 8, 20], wild[5, 6] = 99, 2
+        yield Example(cls(time=1), {"data": wild})
 
 
 def _change(flow: Flow, field: Array) -> Array:

@@ -178,7 +178,7 @@ def finish(block: Block, output: Output, result: Array, name: str, raw: Array) -
         result = result.copy()
     exponent = round(math.log2(block.units[name])) * output.power
     if abs(exponent) > 60:
-        _check_range(block.backend, output, result, exponent)
+        _check_range(block, output, result, exponent)
     while exponent:
         part = min(max(exponent, -120), 120)
         result *= np.float32(2.0**part)
@@ -192,10 +192,22 @@ def finish(block: Block, output: Output, result: Array, name: str, raw: Array) -
     return result
 
 
-def _check_range(backend: Backend, output: Output, result: Array, exponent: int) -> None:
-    peak = _peak(backend.xp.nan_to_num(result))
-    if peak and not -126 <= math.log2(peak) + exponent < 128:
-        decade = (math.log2(peak) + exponent) * math.log10(2)
+def _check_range(block: Block, output: Output, result: Array, exponent: int) -> None:
+    """A tile may be too quiet for float32 in a volume that is not; `check_small` speaks for such a volume."""
+    peak = _peak(block.backend.xp.nan_to_num(result))
+    if peak and (exponent > 0 or block.data.shape == block.whole_shape):
+        _check_size(output, math.log2(peak) + exponent)
+
+
+def check_small(output: Output, block: Block) -> None:
+    """Refuse data, of which `block` is a sample, whose result would vanish in float32."""
+    if block.unit < 1 and not output.like:
+        _check_size(output, math.log2(8 * block.unit) * output.power)
+
+
+def _check_size(output: Output, bits: float) -> None:
+    if not -126 <= bits < 128:
         raise ValueError(
-            f"the {output.name} result would be about 1e{decade:+.0f}, which float32 cannot hold; scale the data"
+            f"the {output.name} result would be about 1e{bits * math.log10(2):+.0f}, which float32 cannot hold;"
+            " scale the data"
         )

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpufilt.backends import Array, Backend
 from gpufilt.engine.axes import Axes
-from gpufilt.engine.block import Block, Box, finish, load
+from gpufilt.engine.block import Block, Box, check_small, finish, load
 from gpufilt.engine.estimates import Estimate, is_intact, signed
 from gpufilt.engine.gaps import read_bridged
 from gpufilt.engine.kinds import computed, is_lazy
@@ -54,6 +54,7 @@ class Job:
         ndim, options = len(self.axes.kept), self.method.options()
         if given is None:
             with backend.activated():
+                self._check_small(backend)
                 return signed(Estimate(self.method.name, ndim, options, self._inner.settle(Samples(self, backend))))
         if given.filter != self.method.name:
             raise ValueError(f"the estimate is for {given.filter}, not for {self.method.name}")
@@ -70,6 +71,14 @@ class Job:
             return signed(fitted)
         vet(self, fitted)
         return fitted
+
+    def _check_small(self, backend: Backend) -> None:
+        """Only squares, and data wider than float32, can have a result that is too small for it."""
+        wide = np.dtype(self.sources[self.method.inputs[0].name].dtype).itemsize > 4
+        if outputs := [output for output in self.method.outputs() if output.power > (0 if wide else 1)]:
+            for block in Samples(self, backend).blocks(faint=True)[:1]:
+                for output in outputs:
+                    check_small(output, block)
 
     def needs(self, estimate: Estimate) -> Needs:
         """What a tile needs, with a halo for each of the caller's axes."""
@@ -101,7 +110,8 @@ class Job:
             outputs = []
             for output, result in zip(self.method.outputs(), results, strict=True):
                 name = output.like or self.method.inputs[0].name
-                outputs.append(self.axes.restore(backend, output, finish(block, output, result, name, raw[name])))
+                finished = finish(block, output, result, name, raw[output.kept_from or name])
+                outputs.append(self.axes.restore(backend, output, finished))
             return tuple(outputs)
 
     def cut(self, backend: Backend, box: Box, names: Iterable[str]) -> dict[str, Array]:

@@ -2,7 +2,8 @@
 
 A stretch of a trace is loud if, along some lateral axis, few of the traces around it come near its RMS amplitude. The
 louder it is, the more traces may share its level before they count as a change of gain. In such a stretch, a sample is
-loud if one within two of it stands out too. A spike is loud if all but one of the 26 samples around it are far smaller.
+loud if it stands out too, or lies between two that do. A spike is loud if all but one of the 26 samples around it are
+far smaller.
 """
 
 from __future__ import annotations
@@ -16,13 +17,16 @@ from gpufilt.backends import Array, Backend, kernel, separable
 
 _NARROW, WIDEST = 4, 12  # traces in a row
 _RATIOS = 40.0, 6.0**2, 20.0**2  # of a spike's amplitude, and of the power of a narrow and of a wide stretch
-_WINDOW, _LONG_WINDOW = (np.hanning(2 * reach + 1)[1:-1] / reach for reach in (28, 112))
+_CELL = 16  # as in loud.cuh
+_WINDOW, _LONG_WINDOW = (np.hanning(2 * reach + 1)[1:-1] / reach for reach in (28, 200))
 
 
 def loud_samples(backend: Backend, u: Array, live: Array) -> Array:
     """The loud samples, or None if there are none. `u` is about 1, and zero where it is not live."""
     found, lateral = None, [None] * (u.ndim - 1)
     for _ in range(2):  # the loudest may hide others
+        if not _may_be_loud(backend, u):
+            break
         power, loud = separable(backend, u, [*lateral, _WINDOW], times=u), backend.empty(u.shape, np.bool_)
         backend.run(_mark_loud, u.shape, u, power, power, live, loud, *_RATIOS, _NARROW, WIDEST, u.ndim - 1)
         if bool(loud.any()):  # but a first arrival is as loud on the next traces, only later
@@ -34,6 +38,16 @@ def loud_samples(backend: Backend, u: Array, live: Array) -> Array:
         found = loud if found is None else found | loud
         u, live = without(backend, u, live, loud)
     return found
+
+
+def _may_be_loud(backend: Backend, u: Array) -> bool:
+    """A milder test on cells of 16 samples, which spares most data the full one."""
+    cells = backend.empty((*u.shape[:-1], -(-u.shape[-1] // _CELL)))
+    backend.run(_cell_power, cells.shape, u, cells, u.shape[-1])
+    power, loud = separable(backend, cells, [None] * (u.ndim - 1) + [(1, 2, 1)]), backend.empty(cells.shape, np.bool_)
+    ratios = (ratio / 3 for ratio in _RATIOS)
+    backend.run(_mark_loud, cells.shape, None, power, power, None, loud, *ratios, _NARROW, WIDEST, u.ndim - 1)
+    return bool(loud.any())
 
 
 def without(backend: Backend, u: Array, live: Array, dropped: Array) -> tuple[Array, Array]:
@@ -61,6 +75,12 @@ def _compared(own: Array, others: Array, axes: Sequence[int], steps: Iterable[Se
 
 
 @kernel("loud.cuh")
+def _cell_power(u: Array, cells: Array, length: int) -> None:
+    padded = np.pad(u * u, [(0, 0)] * (u.ndim - 1) + [(0, -length % _CELL)], mode="symmetric")
+    cells[...] = padded.reshape(*cells.shape, _CELL).sum(axis=-1)
+
+
+@kernel("loud.cuh")
 def _mark_loud(
     u: Array,
     power: Array,
@@ -74,12 +94,14 @@ def _mark_loud(
     wide: int,
     axes: int,
 ) -> None:
-    from scipy import ndimage
-
     power, others = (power, others) if live is None else (power * live, others * live)
-    peak = ndimage.maximum_filter1d(u * u, 5)
-    around = [step for step in itertools.product((0, 1, -1), range(-4, 5)) if any(step)]
-    loud[...] = _compared(abs(u) / np.float32(spike), abs(u), (axes - 1, axes), around, 2)[0] >= 8
+    loud[...], peak = False, np.float32(1e30)
+    if u is not None:
+        around = [step for step in itertools.product((0, 1, -1), range(-4, 5)) if any(step)]
+        loud[...] = _compared(abs(u) / np.float32(spike), abs(u), (axes - 1, axes), around, 2)[0] >= 8
+        padded = np.pad(u * u, [(0, 0)] * axes + [(2, 2)], mode="symmetric")
+        pairs = np.maximum(padded[..., :-1], padded[..., 1:])
+        peak = np.maximum(u * u, np.minimum(pairs[..., :-3], pairs[..., 3:]))
     for axis, (ratio, width) in itertools.product(range(axes), ((narrow_ratio, narrow), (wide_ratio, wide))):
         steps = [(sign * n,) for n in range(1, 2 * width + 1) for sign in (1, -1)]
         quiet, total = _compared(power / np.float32(ratio), others, (axis,), steps, width)

@@ -51,6 +51,7 @@ class Output:
     power: int = 1  # of the input's amplitude: 0 for slopes, 2 for an energy
     missing: Literal["input", "nan", "zero", "filled"] = "input"  # what it holds where the input was missing
     like: str | None = None  # the input whose unit and missing samples it has, if not the data
+    kept_from: str | None = None  # the input that it repeats at missing samples, if not that one
     keeps_live: bool = False  # live samples come back bit for bit, even those too small to survive the scaling
 
 

@@ -144,7 +144,7 @@ class _Restoring(Method):
 
     def outputs(self) -> tuple[Output, ...]:
         first, *others = self.inner.outputs()
-        return (dataclasses.replace(first, missing="filled"), *others)
+        return (dataclasses.replace(first, kept_from=_WHOLE.name), *others)
 
     def settle(self, samples: Samples) -> Numbers:
         return self.inner.settle(samples)
@@ -154,9 +154,4 @@ class _Restoring(Method):
         return dataclasses.replace(needs, memory=needs.memory + 3)
 
     def apply(self, block: Block, numbers: Numbers) -> Array | tuple[Array, ...]:
-        results = self.inner.apply(block, numbers)
-        first, *others = results if isinstance(results, tuple) else (results,)
-        if block.live is not None:  # the unit is a power of two, so these samples come back exactly
-            whole = block.arrays[_WHOLE.name] / np.float32(block.unit ** self.outputs()[0].power)
-            first = block.backend.xp.where(block.live, first, whole)
-        return (first, *others)
+        return self.inner.apply(block, numbers)

@@ -68,6 +68,8 @@ def local_noise(backend: Backend, u: Array, live: Array = None, *, spiky: bool =
     nearby *= np.float32(_HUSHED)
     hushed = (leeway < nearby) & (misfit != 0)
     if bool(hushed.any()):  # a geometric mean would carry their silence far into the signal, so each zone has its own
+        beside = gaussian(backend, backend.asarray(hushed), axis_scales(u.ndim, 0, 2), out=second) > 0
+        hushed |= beside & (abs(u) < nearby) & (misfit != 0)  # the leeway blurs the zone's edge
         apart = _variance(backend, misfit * hushed, first, backend.empty(u.shape))
         misfit *= ~hushed
         variance = _variance(backend, misfit, first, second)

@@ -170,3 +170,13 @@ def test_kuwahara_cascades_and_follows_the_dip():
     np.testing.assert_array_equal(twice, gf.kuwahara(once, slopes=1))
     assert snr(clean, twice) > snr(clean, once) > snr(clean, data) + 5
     assert snr(clean, once) > snr(clean, gf.kuwahara(data, slopes=0)) + 5
+
+
+def test_kuwahara_warns_of_amplitudes_and_not_of_attributes(recwarn):
+    data = gf.synthetic.noisy(gf.synthetic.faulted((60, 96)).clean, 5)
+    for attribute in (gf.slopes(data)[0], gf.coherence(data), noise(data.shape)):
+        gf.kuwahara(attribute)
+    gf.kuwahara(data, signed=True)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="kuwahara is for attributes"):
+        gf.kuwahara(data)
