@@ -32,7 +32,8 @@ class InterpolateCommand(FilterCommand):
     def description(self) -> str:
         return (
             "Fill dead and missing traces along the layers, or make the grid finer. Only traces inside the survey's"
-            " outline are filled. In SEG-Y and SU they get line numbers, coordinates, and a 1 in bytes 239-240."
+            " outline are filled. In SEG-Y and SU they get line numbers, coordinates, and a 1 in bytes 239-240"
+            " (except in SEG-Y revision 2)."
             " Known traces are held out to decide how, and the command reports how well they were predicted."
         )
 

@@ -174,11 +174,8 @@ def _placement(words: Words, lateral: tuple[Axis, ...], notes: list[str]) -> Pla
         if [name for name, *_ in grid] == [axis.name for axis in lateral]:
             starts = [(axis.start - start) / step for axis, (_, start, step) in zip(lateral, grid, strict=True)]
             strides = [axis.step / step for axis, (*_, step) in zip(lateral, grid, strict=True)]
-            if all(
-                abs(v) < 1e15
-                for row in (starts, strides, placement.origin, *placement.steps, *placement.path)
-                for v in row
-            ):
+            rows = (starts, strides, placement.origin, *placement.steps, *placement.path)
+            if all(abs(value) < 1e15 for row in rows for value in row):
                 return placement.resampled(starts, strides)
     except (TypeError, KeyError, ValueError, ArithmeticError):
         pass

@@ -78,7 +78,7 @@ class Translation:
         keys = geometry.numbered_by if geometry else () if like.gathers else (h.INLINE, h.CROSSLINE)
         cube = like.ndim == 3 and not like.gathers
         self.moves: dict[Field, Field | None] = {}  # to each field from another, or None to clear it
-        if self.to_segy and cube and keys == _KEYS:
+        if self.to_segy and cube and keys == _KEYS and "d2" in self.floats:  # else those bytes are SEG-Y's already
             self.moves = {h.INLINE: h.RECORD, h.CROSSLINE: h.CDP}
         if self.to_su and (len(keys) == 2 or any(key.byte > 180 for key in keys)):
             along_inlines = like.ndim == 2 and like.axes[0].name == "inline"
@@ -88,7 +88,7 @@ class Translation:
         if self.to_su and placed and placed[0] > 180:
             xy = (Field(placed[0]), Field(placed[0] + 4))
             self.moves |= zip((*h.SOURCE_XY, *h.RECEIVER_XY), 2 * xy, strict=True)
-        if self.to_segy and placed == [h.SOURCE_XY[0].byte]:
+        if self.to_segy and placed == [h.SOURCE_XY[0].byte] and "d1" in self.floats:
             self.moves |= zip(h.CDP_XY, h.SOURCE_XY, strict=True)
 
     def lost(self, headers: np.ndarray, order: str) -> tuple[str, ...]:
@@ -128,9 +128,8 @@ class Translation:
             h.DELAY.put(headers, order, self.axis.start if abs(self.axis.start) < 2**15 - 1 else 0)
         if self.retimed and (self.needs_floats or self.floats.get("d1") or self.floats.get("f1")):
             kinds, depth = h.TRACE_KIND.get(headers, order), in_depth(self.axis)
-            h.TRACE_KIND.put(
-                headers, order, _DEPTH if depth else h.SEISMIC, kinds != h.DEAD if depth else kinds == _DEPTH
-            )
+            changed = kinds != h.DEAD if depth else kinds == _DEPTH
+            h.TRACE_KIND.put(headers, order, _DEPTH if depth else h.SEISMIC, changed)
             unit = 1 if depth else 1000  # times are in seconds
             floats |= {"d1": self.axis.step / unit, "f1": self.axis.start / unit}
         for name, value in floats.items():

@@ -69,6 +69,13 @@ def test_a_cube_keeps_its_numbers_and_its_place_on_the_way_through_su(tmp_path):
     np.testing.assert_array_equal(before, after)
 
 
+def test_segy_headers_in_an_su_file_stay_as_they_are(tmp_path):
+    i, j = np.divmod(np.arange(6), 3)
+    fields = {9: i + 1, 21: j + 1, 73: 500_000 + 25 * i, 77: 6_000_000 + 25 * j, 181: 7, 189: 8}
+    write(tmp_path / "b.sgy", read(su(tmp_path / "a.su", LINE, fields)))
+    assert (tmp_path / "b.sgy").read_bytes()[3600:] == (tmp_path / "a.su").read_bytes()
+
+
 def test_numbers_that_make_way_are_reported(tmp_path):
     volume = read(survey(tmp_path / "a.sgy", noise(3, 4, 20), fields={21: 5000 + np.arange(12)}))
     with pytest.warns(UserWarning, match="no room .* bytes 21$"):
