@@ -16,6 +16,7 @@ from gpufilt.interpolation import geometry, holdout, layers, traces, variogram
 from gpufilt.interpolation.blend import BANDS
 from gpufilt.interpolation.decision import Continuity, decide
 from gpufilt.interpolation.geometry import Mask
+from gpufilt.interpolation.holdout import Trial
 from gpufilt.interpolation.kriging import Floats
 from gpufilt.interpolation.layers import Fitter
 from gpufilt.interpolation.scan import STIFFNESSES
@@ -68,19 +69,26 @@ def settled(samples: Samples, known: Mask, wanted: Mask, max_slope: float) -> Nu
     return numbers | _held_out(samples, Gaps.of(known, wanted), fitters, numbers, max_slope)
 
 
-def _held_out(samples: Samples, gaps: Gaps, fitters: Sequence[Fitter], numbers: Numbers, max_slope: float) -> Numbers:
-    """The choices that the hold-out makes, and its scores."""
+def _trials(
+    samples: Samples, gaps: Gaps, surveys: Sequence[Survey], numbers: Numbers, max_slope: float
+) -> tuple[list[Trial], list[Trial]]:
+    """Those that thin the `surveys` out, and those with holes. The first also stand in where no hole fits."""
     thinned, holed = [], []
-    for survey in (fitter.survey for fitter in fitters if gaps.narrow):
-        if (held := gaps.thinned(survey.known)).any():
-            wider = {**numbers, "gaps": geometry.usual_gaps(survey.known & ~held)}
-            thinned.append(holdout.Trial(samples.backend, survey, held, wider, max_slope))
     length = min(_TRIAL_SAMPLES // math.prod(map(min, gaps.block(), samples.shape)), _TRIAL_LENGTH)
     for block in samples.blocks((*gaps.block(), length), count=4) if gaps.hole else ():
         survey = survey_of(block, numbers)
         if (held := gaps.holed(survey.known)).any() and (survey.known & ~held).any():
-            holed.append(holdout.Trial(samples.backend, survey, held, numbers, max_slope))
-    kinds = [thinned, holed]
+            holed.append(Trial(samples.backend, survey, held, numbers, max_slope))
+    for survey in surveys if gaps.narrow or (gaps.hole and not holed) else ():
+        if (held := gaps.thinned(survey.known)).any() and (survey.known & ~held).any():
+            wider = {**numbers, "gaps": geometry.usual_gaps(survey.known & ~held)}
+            thinned.append(Trial(samples.backend, survey, held, wider, max_slope))
+    return thinned, holed
+
+
+def _held_out(samples: Samples, gaps: Gaps, fitters: Sequence[Fitter], numbers: Numbers, max_slope: float) -> Numbers:
+    """The choices that the hold-out makes, and its scores."""
+    thinned, holed = _trials(samples, gaps, [fitter.survey for fitter in fitters], numbers, max_slope)
     axis = int(np.argmax(numbers["gaps"]))
 
     @functools.cache
@@ -97,7 +105,9 @@ def _held_out(samples: Samples, gaps: Gaps, fitters: Sequence[Fitter], numbers: 
         if decimated and differences(n, 1)[0].sum() > _LOOSER * differences(0, 1)[0].sum():
             break
         allowed.append(n)
-    stiffness = holdout.best_stiffness(kinds, allowed)
+    stiffness = holdout.best_stiffness([thinned, holed], allowed)
+    if gaps.hole and not gaps.narrow and not holed:  # untested, stiff slopes are the ones that draw no false features
+        stiffness = 1
     near, far = (differences(stiffness, skip) for skip in (1, 2))
     known = Continuity(near[1], near[0] / near[1], far[0] / far[1], numbers["gaps"][axis])
     blend, scores = decide(holdout.outcome([*thinned, *holed], stiffness), known, numbers)

@@ -44,7 +44,7 @@ class Gaps(NamedTuple):
 
     def thinned(self, known: Mask) -> Mask:
         """Every second known trace or line where they are evenly spaced, and otherwise a few; never the outermost."""
-        held, inner = np.zeros((2, *known.shape), bool)
+        held = np.zeros(known.shape, bool)
         lines = [np.flatnonzero(geometry.as_lines(known, axis).any(axis=0)) for axis in range(known.ndim)]
         for axis, places in enumerate(lines):
             steps = np.diff(places)
@@ -54,8 +54,8 @@ class Gaps(NamedTuple):
                 chosen = places[1:-1:2] if even or 3 * alike.sum() < len(alike) else places[1:-1][alike][::_SPARSELY]
                 np.moveaxis(held, axis, 0)[chosen] = True
         if not held.any():  # single traces are missing
-            inner[(slice(1, -1),) * known.ndim] = True
-            held = inner & (np.random.default_rng(0).random(known.shape) < 1 / _SPARSELY)
+            inner = (slice(1, -1),) * known.ndim
+            held[inner] = (np.random.default_rng(0).random(known.shape) < 1 / _SPARSELY)[inner]
         return held & known
 
     def holed(self, known: Mask) -> Mask:
@@ -64,6 +64,8 @@ class Gaps(NamedTuple):
 
         taken, held = geometry.wide_holes(known, 2 * self.step), np.zeros(known.shape, bool)
         sides = np.array(self.hole)
+        if not sides.all():  # a line has room unless it is mostly missing: a ragged outline touches every one
+            taken = np.broadcast_to(taken.mean(axis=int(sides.argmin()), keepdims=True) > 0.5, known.shape)
         while sides.max() > self.step:
             for margin in (max(sides.max() // 2, 4 * self.step), 4 * self.step, 2 * self.step):
                 box = [side + 2 * margin if side else 2 * n + 1 for side, n in zip(sides, known.shape, strict=True)]

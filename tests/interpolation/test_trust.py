@@ -163,3 +163,11 @@ def test_traces_beyond_the_last_known_one_fade():
     filled, confidence = gf.interpolate(data, known, confidence=True)
     assert filled[240].std() > 0.6 and filled[280:].std() < 0.1  # the best predictor: 0.85, and 0.001
     assert confidence[280:].max() < 0.05
+
+
+def test_missing_lines_are_tried_inside_a_ragged_outline():
+    inlines, crosslines = np.indices((60, 40))
+    inside = crosslines > 6 + inlines // 8
+    known = inside & with_holes((60, 40), 8, 60)
+    held = Gaps.of(known, inside).holed(known)
+    assert held.any() and {len(run) for run in "".join(np.where(held[:, -1], "x", " ")).split()} == {8}
