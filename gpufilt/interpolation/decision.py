@@ -95,7 +95,8 @@ def decide(held: Outcome | None, known: Continuity, numbers: Numbers) -> tuple[B
         return -10 * math.log10(max(squared_errors(held.products, weights).sum() / energy.sum(), 1e-10))
 
     used = np.tensordot(hats(held.reach, REACHES).T, blend.weights, 1)
-    return blend, {"traces": len(energy), "snr": snr(used), "straight_lines_snr": snr(_STRAIGHT)}
+    width = max(round(2 * (held.reach * (1 - held.lopsided)).max() - 1), 1)
+    return blend, {"traces": len(energy), "width": width, "snr": snr(used), "straight_lines_snr": snr(_STRAIGHT)}
 
 
 def _share_of_linear(products: Floats) -> float:

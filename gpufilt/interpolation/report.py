@@ -17,9 +17,10 @@ def hold_out_scores(numbers: Mapping[str, Any]) -> str:
     """A phrase with the SNR on the held-out traces beside that of straight lines."""
     if not (scores := numbers.get("hold_out")):
         return "no known traces were held out"
+    width = f" in gaps up to {scores['width']} wide" if "width" in scores else ""
     return (
         f"hold-out SNR {scores['snr']:.1f} dB, against {scores['straight_lines_snr']:.1f} dB for straight lines,"
-        f" on {scores['traces']:,} known traces"
+        f" on {scores['traces']:,} known traces{width}"
     )
 
 

@@ -44,7 +44,7 @@ def test_a_markov_process_is_filled_nearly_as_well_as_can_be_and_the_confidence_
 def test_the_scores_of_the_hold_out_foretell_those_of_the_gaps():
     data, known = wandering((400, 200), 8, seed=1), with_holes((400,), 10, 80)
     numbers = gf.estimate(gf.interpolate, data, known).numbers
-    assert numbers["filled"] == 50
+    assert (numbers["filled"], numbers["hold_out"]["width"]) == (50, 10)
     for name, result in (("snr", gf.interpolate(data, known)), ("straight_lines_snr", straight(data, known))):
         assert numbers["hold_out"][name] == pytest.approx(snr(data[~known], result[~known]), abs=0.5)
 
