@@ -182,6 +182,10 @@ class _Piece:
     box: Box
     array: Any
 
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(self.array.dtype)
+
     def __getitem__(self, key: Box) -> Any:
         spans = (part.indices(n)[:2] for part, n in zip(key, self.shape, strict=True))
         return self.array[tuple(slice(a - at.start, b - at.start) for (a, b), at in zip(spans, self.box, strict=True))]
