@@ -29,7 +29,7 @@ class Gaps(NamedTuple):
         narrow, holes = bool((wanted & ~known & ~holes).any()), holes & wanted
         if not holes.any():
             return cls(step, narrow, ())
-        deepest = int(np.argmax(geometry.distance_to(known) * holes))
+        deepest = int(np.argmax(geometry.distance_to(~holes)))
         runs = [_run(holes, deepest, axis) for axis in range(known.ndim)]
         # A hole is crossed along its shortest side that ends inside the survey. Much longer sides are missing lines.
         across = min(range(known.ndim), key=lambda k: (runs[k] == known.shape[k], runs[k]))
