@@ -13,7 +13,7 @@ import numpy as np
 from gpufilt.backends import Array, Backend
 from gpufilt.engine.loud import loud_samples, without
 from gpufilt.engine.method import Input, Output
-from gpufilt.engine.still import between_first_and_last, far_filler, filler
+from gpufilt.engine.still import between_first_and_last, far_filler, filler, silent_traces
 
 Box: TypeAlias = tuple[slice, ...]  # with a start and a stop for every axis
 
@@ -103,7 +103,7 @@ def load(
 def _further_rules(declared: Input) -> list[Callable[[Backend, Array, Array], Array]]:
     """What finds the samples that are missing although they are neither NaN nor a mute."""
     if declared.mutes:
-        return [filler] if declared.keeps_loud else [filler, loud_samples]
+        return [filler] if declared.keeps_loud else [filler, loud_samples, silent_traces]
     return [far_filler] if declared.keep_nan and declared.unit == "own" else []
 
 

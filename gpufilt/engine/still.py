@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from gpufilt.backends import Array, Backend
+from gpufilt.engine.loud import WIDEST
 
 _FILL = 16  # equal samples in a row: more than clipping or coarse rounding leave
-_FAR = 20
+_FAR, _SILENT = 20, 300  # ratios of amplitudes
 _HUSH = 8  # small steps in a row: more than the crest of a wave has
 
 
@@ -36,6 +39,27 @@ def far_filler(backend: Backend, u: Array, live: Array) -> Array:
     sizes = abs(u)
     far = sizes == sizes.max()
     return far if bool((far & filled).any()) and float((sizes * ~far).max()) * _FAR < float(sizes.max()) else None
+
+
+def silent_traces(backend: Backend, u: Array, live: Array) -> Array:
+    """The samples of traces that are all but dead, far quieter than the next trace; None if there are none.
+
+    A silent zone is followed only as far as a tile's halo is sure to reach. That keeps its edge from being an edge.
+    """
+    xp = backend.xp
+    peaks = xp.maximum(u.max(axis=-1), -u.min(axis=-1))
+    levels = peaks  # of each trace; for a silent one, that of the trace which silences it
+    for _ in range(WIDEST):
+        beside = levels.copy()
+        for axis in range(peaks.ndim):
+            first, second = ((slice(None),) * axis + (part,) for part in (slice(-1), slice(1, None)))
+            beside[first] = xp.maximum(beside[first], levels[second])
+            beside[second] = xp.maximum(beside[second], levels[first])
+        silent = (peaks > 0) & (_SILENT * peaks < beside)
+        if not bool(silent.any()):
+            return None
+        levels = xp.where(silent, beside, peaks)
+    return backend.asarray(xp.broadcast_to(silent[..., None], u.shape), np.bool_)
 
 
 def steps(u: Array) -> Array:

@@ -119,6 +119,15 @@ def test_a_silent_water_column_changes_little_below_it(function, level):
     assert hushed > muted - 1
 
 
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("level", [1e-4, 1e-25])
+def test_traces_that_are_all_but_dead_are_dead(backend, shape, level):
+    data, dead = model(shape)[1], np.zeros(shape, bool)
+    dead[..., 10:15, :] = True
+    found = gf.linear_diffusion(np.where(dead, level * data, data), backend=backend)
+    np.testing.assert_allclose(found[~dead], gf.linear_diffusion(data * ~dead)[~dead], atol=1e-4)
+
+
 def test_an_estimate_looks_past_silent_blocks():
     data = np.tile(example_data(2), (60, 12))
     noise = gf.estimate(gf.perona_malik, data).numbers["noise"]
