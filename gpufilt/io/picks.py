@@ -144,9 +144,8 @@ class _Table:
             return
         above = self.lines[: self.at]
         self.columns = columns = self._columns(names)
-        name = " ".join(
-            names[columns.z : columns.z + 1 if len(names) <= columns.width or columns.z + 1 < columns.width else None]
-        )
+        last = columns.z + 1 == columns.width  # then its name may have several words
+        name = " ".join(names[columns.z : None if last else columns.z + 1])
         self.vertical = vertical(name, above, self.survey.domain)
         repeated = {line.strip() for line in above}
         for self.at in range(self.at, len(self.lines)):  # noqa: B020
@@ -174,7 +173,7 @@ class _Table:
             if not any(fields):
                 continue
             if not COMMENT.match(line) and (_numbers(fields) >= 2 or _is_null_row(fields, axes)):
-                listed = listed_names(self.lines[: self.at])
+                listed = listed_names(self.lines[: self.at]) if self.at < 300 else []
                 if not named and lateral_columns(listed, axes):
                     return listed
                 if named or not _is_title(fields[_label(fields) * self._labelled :]):
@@ -195,7 +194,8 @@ class _Table:
         columns = named_columns(names, axes, self.survey.domain) if placed else None
         if columns and columns.z < len(first):
             return columns
-        if placed and len(first) == len(placed[0]) + 1 == max(placed[0]) + 2:  # the last name has several words
+        # Where spaces divide the columns, the last name may have several words.
+        if placed and self.separator == " " and len(first) == len(placed[0]) + 1 == max(placed[0]) + 2:
             return Columns(placed[0], len(first) - 1, len(first), placed[1])
         if columns:
             return columns

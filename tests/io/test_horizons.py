@@ -187,6 +187,7 @@ def test_picks_beyond_the_traces_are_kept_with_a_warning(read):
         ("Horizon,IL,XL,TWT\nTop,1100,300,1234,5\n", "expected 4 columns and found 5"),
         ("500000 6000000 1100 300 1200\n", "which of 5 columns"),
         ("IL,XL,TWT\n#REF!,300,1200\n1102,301,1200\n", "line 2 .*'#REF!' is not a line"),
+        ("IL,XL,Dip,TWT\n1100,300,12\n", "expected 4 columns and found 3"),
         ("1 2 1200\n", "outside the survey: its inlines are 1 to 1, the survey's 1100 to 1102"),
         ("300 1100 1200\n", "seem swapped"),
         ("1100 300 1.2\n", "seem to be in s"),
