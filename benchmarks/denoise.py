@@ -1,4 +1,4 @@
-"""`denoise` with no options, against peers that were tuned on the truth."""
+"""`denoise` with no options on random noise, against peers that were tuned on the truth."""
 
 from __future__ import annotations
 
@@ -21,7 +21,6 @@ SECTION, VOLUME = (256, 192), (48, 48, 64)
 def run(report: Report) -> None:
     ten_cases(report)
     no_harm(report)
-    correlated_noise(report)
     other_geology(report)
     field_data(report)
     data = noisy(faulted(cases.SHAPES["3d"][0], faults=2).clean, 0)
@@ -40,7 +39,7 @@ def ten_cases(report: Report) -> None:
         report.figure(name, ours[0], "dB", at_least=best - TIE, note=note)
         leads.append((ours[0] - best, ours[1] - at_faults))
     overall, near_faults = np.mean(leads, axis=0)
-    report.figure("mean lead over the best peer", overall, "dB", at_least=1)
+    report.figure("mean lead over the best peer", overall, "dB", at_least=1.9)
     report.figure("mean lead near faults", near_faults, "dB", at_least=0)
 
 
@@ -53,21 +52,6 @@ def no_harm(report: Report) -> None:
         peaks = abs(clean) > 1.5
         kept = np.mean(gf.denoise(noisy(clean, 10))[peaks] / clean[peaks])
         report.figure(f"{label} reflector amplitude kept from 10 dB", 100 * kept, "%", at_least=97, at_most=103)
-
-
-def correlated_noise(report: Report) -> None:
-    """Noise that neighbouring traces share, from 10 dB."""
-    from scipy import ndimage
-
-    for shape in (SECTION, VOLUME):
-        clean = faulted(shape, 32, faults=1).clean
-        inputs = {"footprint": noisy(clean, 10, "footprint")}
-        for sigma in (0.5, 1, 2):
-            noise = ndimage.gaussian_filter(noisy(clean, 0, "band") - clean, (sigma,) * (len(shape) - 1) + (0,))
-            inputs[f"noise mixed over {sigma} traces"] = clean + noise * 10 ** (-10 / 20) / noise.std()
-        for name, data in inputs.items():
-            plain, strong = (snr(clean, gf.denoise(data, strength=strength)) for strength in (1, 3))
-            report.figure(f"{len(shape)}d {name}, from 10 dB", plain, "dB", note=f"strength 3: {strong:.2f}")
 
 
 def other_geology(report: Report) -> None:

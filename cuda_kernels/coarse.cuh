@@ -48,7 +48,7 @@ GF_KERNEL void coarsen_across(const Site& at, const float* u, const float* times
     at.store(out, sum / (across.total() * within.total()));
 }
 
-// The grid is coarse. The traces of `u` have `length` samples, at least 2 * factor unless factor is 1.
+// The grid is coarse. The traces of `u` have `length` samples.
 GF_KERNEL void coarsen_along(const Site& at, const float* u, float* out, int length, int factor, int phase) {
     const Tent tent = {factor, phase};
     const float* trace = u + ((offset)at.i * at.nj + at.j) * length;
@@ -62,10 +62,7 @@ GF_KERNEL void coarsen_along(const Site& at, const float* u, float* out, int len
         sum = select(first >= k, permute(smooth, smooth, (first - k) & (LANES - 1)), sum);
     }
 #else
-    for (int n = 0; n < tent.count(); ++n) {
-        const integer k = max(first + n, -1 - (first + n));
-        sum += tent.weight(n) * gather(trace, min(k, 2 * length - 1 - k));
-    }
+    for (int n = 0; n < tent.count(); ++n) sum += tent.weight(n) * read_mirrored(trace, length, first + n);
 #endif
     at.store(out, sum / tent.total());
 }

@@ -12,7 +12,7 @@ from gpufilt.attributes import (
     window_statistics,
 )
 from gpufilt.backends import BackendError, BackendWarning
-from gpufilt.denoising import denoise
+from gpufilt.denoising import denoise, remove_footprint
 from gpufilt.diffusion import ced, eced, eed, implicit_smoothing, linear_diffusion, multiscale_diffusion, perona_malik
 from gpufilt.engine import Estimate, estimate
 from gpufilt.faults import (
@@ -84,6 +84,7 @@ __all__ = [
     "principal_component_filter",
     "read",
     "read_horizon",
+    "remove_footprint",
     "similarity_stack",
     "skeletonize",
     "slopes",

@@ -43,8 +43,9 @@ class Soap:
         left, right = self.bases
         self.mean.lerp_(gradient, 1 - _MEMORY[0])
         self.square.lerp_((left.T @ gradient @ right) ** 2, 1 - _MEMORY[1])
-        change = left @ ((left.T @ self.mean @ right) / (self.square.sqrt() + 1e-8)) @ right.T
-        rate *= (1 - _MEMORY[1] ** self.steps) ** 0.5 / (1 - _MEMORY[0] ** self.steps)
+        unbiased = (1 - _MEMORY[1] ** self.steps) ** 0.5 / (1 - _MEMORY[0] ** self.steps)
+        turned = unbiased * (left.T @ self.mean @ right) / (self.square.sqrt() + 1e-8)
+        change = left @ turned.clamp(-1, 1) @ right.T  # the squares lag behind a change of eigenvectors
         self.parameter -= rate * (change.view_as(self.parameter) + 0.01 * self.parameter)
 
     def _refresh(self, axis: int) -> None:

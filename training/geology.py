@@ -83,8 +83,10 @@ def _faulted_time(rng: Random, grid: list[Array], count: int) -> tuple[Array, Ar
         throw = float(rng.choice([-1, 1, 1])) * log_uniform(rng, 1.5, 14) * np.exp(-np.minimum(reach, 20))
         drag = 1 / (1 + (offset / log_uniform(rng, 12, 400)) ** 2)
         time -= 0.5 * throw * np.sign(offset) * drag
+        if rng.random() < 0.3:  # one block is tilted
+            time += np.float32(rng.normal(0, 0.4)) * np.clip(offset, 0, 60) * np.minimum(abs(throw) / 3, 1)
         throws = np.maximum(throws, abs(throw) * (abs(offset) < 0.7))
-        if lean > 0.5 and rng.random() < 0.4:
+        if lean > 0.35 and rng.random() < 0.5:
             planes += rng.normal(0, 1.5) * np.minimum(abs(throw) / 3, 1) / (1 + (offset * 1.5) ** 4)
     for _ in range(rng.poisson(0.5) if count else 0):  # narrow grabens and horsts
         lean = rng.normal(0, 0.15) * (rng.random() < 0.6)
@@ -114,6 +116,9 @@ def _layers(rng: Random, grid: list[Array], time: Array, wavelet: Wavelet) -> Ar
     shape, nt = time.shape, time.shape[-1]
     steepness = float(rng.choice([0.1, 0.3, 0.6, 1, 1.4])) * min(1, 0.12 / wavelet.peak)
     shared, variety = _relief(rng, grid, steepness), rng.random() ** 0.9
+    if rng.random() < 0.15:  # steep all over, up to where the peak frequency nearly aliases
+        slope = min(rng.uniform(0.1, 0.33) / wavelet.peak, 3.5)
+        shared = 0.5 * shared + slope * (tilt := across(rng, grid)) - slope * tilt.mean()
     units = rng.integers(1, 4)
     image = np.zeros(shape, np.float32)
     for base in np.sort(rng.uniform(0.15, 0.85, units))[::-1]:
@@ -121,6 +126,12 @@ def _layers(rng: Random, grid: list[Array], time: Array, wavelet: Wavelet) -> Ar
         age = time - (shared + own) * (1 + rng.uniform(-0.3, 0.5) * (time - nt / 2) / max(nt, 150))
         scales = [log_uniform(rng, 4, 25)] * (len(shape) - 1) + [log_uniform(rng, 10, 40)]
         age += 1.2 * variety * rng.random() ** 2 * smooth_field(rng, shape, scales)
+        if rng.random() < 0.4:  # hummocky intervals
+            intervals = np.clip(smooth_field(rng, shape, [60] * (len(shape) - 1) + [15]), 0, 1.5)
+            hummocks = smooth_field(rng, shape, [rng.uniform(2.5, 7)] * (len(shape) - 1) + [rng.uniform(6, 16)])
+            age += rng.uniform(0.03, 0.14) / wavelet.peak * intervals * hummocks
+        if rng.random() < 0.3:  # a wedge, whose beds fan out
+            age += (age - rng.uniform(0, nt)) * 0.35 * np.tanh(across(rng, grid) / log_uniform(rng, 40, 150))
         layers = _bedding(rng, age, variety) * math.exp(rng.normal(0, 0.4))
         if image.any():
             erosion = smooth_field(rng, [*shape[:-1], 1], log_uniform(rng, 5, 40)) * 4 * rng.random() ** 3
@@ -138,7 +149,7 @@ def _bedding(rng: Random, age: Array, variety: float) -> Array:
     knots = index.astype(np.intp)
     fraction = (index - knots).astype(np.float32)
     loudness = np.exp(rng.uniform(0, 0.8) * smooth_field(rng, [count], _FINE * log_uniform(rng, 8, 50)))
-    tails = log_uniform(rng, 2.2, 12)
+    tails = log_uniform(rng, 1.7, 12)
 
     def series() -> Array:
         values = unit(ndimage.gaussian_filter1d(rng.standard_t(tails, count), 0.45 * _FINE)) * loudness
@@ -151,6 +162,8 @@ def _bedding(rng: Random, age: Array, variety: float) -> Array:
 
     beds = series()
     beds *= 1 + 0.35 * variety * rng.random() * change(4, 30)
+    if rng.random() < 0.4:  # lenses
+        beds += rng.uniform(0.05, 0.3) * change(2.5, 8) * series()
     return beds + (0.05 + 0.6 * variety) * rng.uniform(0.3, 1) * change(8, 50) * series()
 
 
@@ -173,6 +186,12 @@ def _add_bodies(rng: Random, grid: list[Array], time: Array, image: Array) -> No
     for _ in range(rng.poisson(3.5 * often)):
         image *= 1 + rng.uniform(-0.8, 2) * blob(rng, grid, [log_uniform(rng, 4, 20) for _ in shape])
     for _ in range(rng.poisson(1.3 * often)):
-        below = grid[-1] - rng.uniform(0, shape[-1]) - rng.normal(0, 0.15) * (rng.random() < 0.5) * across(rng, grid)
+        dip = rng.normal(0, rng.choice([0, 0.15, 0.7], p=[0.45, 0.3, 0.25]))
+        below = grid[-1] - rng.uniform(0, shape[-1]) - dip * across(rng, grid)
         extent = blob(rng, grid[:-1], rng.uniform(15, 70, axes))
         image += rng.normal(0, 3.5) * level * extent * np.sinc(0.8 * below) / (1 + below**2 / 9)
+    for _ in range(rng.poisson(0.55)):  # fault planes, sills and salt flanks
+        below = grid[-1] - rng.uniform(0.1, 0.9) * shape[-1] - rng.uniform(0.4, 2.2) * across(rng, grid, 0.4)
+        below = below + rng.uniform(0, 3) * smooth_field(rng, [*shape[:-1], 1], 40)
+        strength = rng.choice([-1, 1]) * log_uniform(rng, 1.5, 8) * level
+        image += strength * blob(rng, grid, rng.uniform(50, 200, axes + 1)) * np.sinc(0.8 * below) / (1 + below**2 / 9)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from training.fields import Array, Random, log_uniform, smooth_field, unit, wavenumbers
+from training.fields import Array, Random, across, grid_of, log_uniform, smooth_field, unit, wavenumbers
 from training.geology import Wavelet
 
 
@@ -18,13 +18,18 @@ def survey_noise(rng: Random, shape: Sequence[int], wavelet: Wavelet) -> Array:
     for number in range(rng.choice([1, 2, 3], p=[0.5, 0.35, 0.15])):
         kind = (_independent, _limited, _swings, _criss_cross)[rng.choice(4, p=[0.14, 0.46, 0.3, 0.1])]
         *k, f = wavenumbers(shape)
-        stretch = np.exp(rng.normal(0, 0.3, len(k)) * (rng.random() < 0.5))
+        stretch = np.exp(rng.normal(0, rng.choice([0, 0.3, 0.3 * len(k)], p=[0.5, 0.35, 0.15]), len(k)))
         radius = np.sqrt(sum((a * float(s)) ** 2 for a, s in zip(k, stretch, strict=True)))
         source, response = kind(rng, shape, radius, f + 0.004)
         part = fft.irfftn(fft.rfftn(source) * response * _band(rng, f, wavelet), shape)
         if rng.random() < 0.6:
             scales = [log_uniform(rng, 30, 150) for _ in shape]
             part *= np.exp(rng.uniform(0, 0.6) * smooth_field(rng, shape, scales))
+        if rng.random() < 0.25:  # the fold changes, suddenly or in bands
+            grid = grid_of(shape)
+            edge = np.tanh(across(rng, grid, 0.8) / log_uniform(rng, 0.5, 8))
+            bands = smooth_field(rng, [*shape[:-1], 1], log_uniform(rng, 3, 15))
+            part *= np.exp(rng.uniform(0, 0.5) * edge + rng.uniform(0, 0.3) * bands)
         total += unit(part) * (log_uniform(rng, 0.15, 1) if number else 1)
     return unit(total)
 
@@ -57,7 +62,7 @@ def _limited(rng: Random, shape: Sequence[int], radius: Array, frequency: Array)
 def _swings(rng: Random, shape: Sequence[int], radius: Array, frequency: Array) -> tuple[Array, Array]:
     """Scattered bursts, each smeared along a smile."""
     source = rng.standard_normal(shape, np.float32)
-    source *= rng.random(shape, np.float32) < log_uniform(rng, 3e-3, 0.3) / 30 ** (len(shape) - 2)
+    source *= rng.random(shape, np.float32) < log_uniform(rng, 0.012, 0.3) / 20 ** (len(shape) - 2)
     source.flat[rng.integers(source.size)] = 1
     phase = -math.pi * log_uniform(rng, 12, 120) * radius**2 / frequency
     dip = np.minimum(radius / frequency / log_uniform(rng, 0.8, 3), 3)

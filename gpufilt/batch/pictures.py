@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import os
+import textwrap
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -66,10 +67,11 @@ class Slices:
             with open(path, "r+b") as file:
                 os.fsync(file.fileno())
 
-    def picture(self, backend: str | None, bound: int | None) -> bytes:
+    def picture(self, backend: str | None, bound: int | None, summary: str = "") -> bytes:
         """A PNG of the input, the output and what was removed; or, for attributes, of the input beside each result.
 
-        Where the process is to stay within `bound` bytes, it may show only the middle of each slice.
+        Where the process is to stay within `bound` bytes, it may show only the middle of each slice. `summary` tells
+        what the filter found.
         """
         task, share = self.task, 1.0
         if bound is not None:
@@ -77,6 +79,7 @@ class Slices:
             cost = _DRAWING * max(sizes) + _HOLDING * sum(sizes) * len(self.targets)
             share = math.sqrt(min(max(bound - resident() - _MATPLOTLIB, 20 << 20) / cost, 1))
         title = f"gpufilt {task.method.name}: {task.like.path.name if task.like.path else ''}"
+        title = "\n".join([title, *textwrap.wrap(summary, 150)])
         rows = [[self._section(target.label, axis, share) for target in self.targets] for axis in self.cuts]
         if not keeps_kind(task.method):
             return _beside(rows, [target.label for target in self.targets], title)

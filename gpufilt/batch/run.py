@@ -165,7 +165,8 @@ class Run:
                 if self.task.save_estimate and estimate:
                     estimate.save(real(self.task.save_estimate))
                 if self.task.qc:
-                    picture = outputs.slices.picture(executor.own_backend(), executor.memory)
+                    summary = str(estimate.numbers.get("summary", "")) if estimate else ""
+                    picture = outputs.slices.picture(executor.own_backend(), executor.memory, summary)
                     write_text(self.task.qc, picture, overwrite=True)
                 for writer in reversed(writers):
                     writer.publish()

@@ -10,7 +10,8 @@ Structure-oriented filtering of 2-D and 3-D seismic data. Start with
 Each command has a --help of its own. --version prints the version.
 
 removing noise:
-  denoise                     random noise and spikes, with nothing to tune
+  denoise                     noise, swings and spikes, with nothing to tune
+  remove-footprint            the stripes that acquisition leaves
   eced                        diffusion along the layers
   eed                         diffusion along edges
   ced                         diffusion along lines or layers

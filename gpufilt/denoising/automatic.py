@@ -1,19 +1,21 @@
-"""`denoise`: measure the noise, average along the layers, and finish with a local Wiener filter."""
+"""`denoise`: find out what noise a survey has, and run the stages that remove it."""
 
 from __future__ import annotations
 
 import math
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpufilt.backends import Array, Backend
-from gpufilt.denoising.layered import Structure, find_structure, layered_estimate, matched_variance, roughness
-from gpufilt.denoising.wiener import ALIGNMENT, wiener_estimate
+from gpufilt.backends import Array
+from gpufilt.denoising import footprint
+from gpufilt.denoising.cautious import Survey, random_noise, without_random_noise
+from gpufilt.denoising.findings import findings, scene_of, summary
+from gpufilt.denoising.stripes import Scene, predicted
+from gpufilt.denoising.weighing import noise_in
+from gpufilt.denoising.wiener import ALIGNMENT
 from gpufilt.engine import (
     Block,
     Estimate,
@@ -24,6 +26,7 @@ from gpufilt.engine import (
     Numbers,
     Progress,
     Samples,
+    choice,
     example_data,
     implements,
     number,
@@ -32,12 +35,10 @@ from gpufilt.engine import (
 )
 from gpufilt.engine.method import ALL_AMPLITUDES, LIVE
 from gpufilt.engine.options import checked_number
-from gpufilt.structure.noise import SEGMENT, SPIKY, local_noise, noise_spectra
-from gpufilt.structure.offset import less_offset, offset_of
-from gpufilt.structure.steering import live_links
+from gpufilt.learned import shipped
 
-_SAMPLE_BLOCK = {2: (128, 256), 3: (28, 28, 64)}
-_GUIDED = 0.35  # of the data's noise: a cleaner guide shows breaks that the data alone could not
+_RANDOM = {2: ((48, 0), 15), 3: ((20, 20, 64), 15)}  # a tile's halo and memory, by the noise and the number of axes
+_SHARED = {2: ((80, 0), 21), 3: ((32, 32, 96), 19)}
 _FADE = 8  # samples, inside each end of a time window
 
 
@@ -57,7 +58,7 @@ def sample_range(text: str) -> tuple[int, ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class Denoise(Method):
-    """Remove random noise and spikes, keeping faults and amplitudes, with nothing to tune."""
+    """Remove noise, swings, footprint and spikes, keeping faults and amplitudes, with nothing to tune."""
 
     name: ClassVar[str] = "denoise"
     inputs: ClassVar[tuple[Input, ...]] = (
@@ -77,63 +78,61 @@ class Denoise(Method):
         sample_range,
         settles=False,
     )
+    noise: str = choice(
+        "auto", "auto finds what noise there is; random takes only what differs from trace to trace", ("auto", "random")
+    )
 
     def settle(self, samples: Samples) -> Numbers:
         """What the noise of the data, and of the guide, is like."""
-        blocks = samples.blocks(_SAMPLE_BLOCK[samples.ndim], min(4 + math.prod(samples.shape) // 2**20, 32))
-        _warn_of_lone_traces(blocks)
-        offset = offset_of([block.data for block in blocks])
-        numbers = _describe(
-            samples.backend, [(less_offset(b.data, b.live, offset), b.live) for b in blocks], samples.unit
-        )
-        if offset:
-            numbers["offset"] = offset * samples.unit
-        if samples.has("guide"):
-            unit = max((block.units["guide"] for block in blocks if bool(block.arrays["guide"].any())), default=1.0)
-            guides = [
-                (b.arrays["guide"] * np.float32(min(b.units["guide"] / unit, 1)), b.lives["guide"]) for b in blocks
-            ]
-            numbers["guide"] = _describe(samples.backend, guides, unit)
-            if numbers["signal_level"] and not numbers["guide"]["signal_level"]:
-                raise ValueError("guide shows no layers where the data are live; leave it out, or pass another")
-        return numbers
+        numbers = random_noise(samples)
+        if self.noise == "auto":
+            numbers |= findings(samples, numbers)
+        return {"summary": summary(numbers), **numbers}
 
     def needs(self, numbers: Numbers, ndim: int) -> Needs:
-        """A section's averages and windows reach twice as far as a volume's."""
-        halo = (48, 0) if ndim == 2 else (20, 20, 64)
-        return Needs(halo, memory=17 if "guide" in numbers else 15, align=ALIGNMENT, whole_traces=ndim == 2)
+        """Each stage that runs needs its surroundings, and a section's reach twice as far as a volume's."""
+        halo, memory = (_SHARED if numbers.get("shared_noise") else _RANDOM)[ndim]
+        if numbers.get("footprint"):
+            halo = tuple(math.ceil(math.hypot(*pair)) for pair in zip(halo, footprint.HALO[ndim], strict=True))
+            memory += 2
+        return Needs(halo, memory + 2 * ("guide" in numbers), align=ALIGNMENT, whole_traces=ndim == 2)
 
     def apply(self, block: Block, numbers: Numbers) -> Array:
         """Denoise one block."""
-        backend, survey = block.backend, _Survey.of(numbers)
         shares = self._shares(block)
-        if self.strength < 1e-3 or survey.noise_level == 0:
+        if Survey.of(numbers).noise_level == 0 or self.strength < 1e-3:
             return block.data.copy()
-        snr = survey.snr / min(self.strength, 1) ** 2
-        centred = less_offset(block.data, block.live, survey.offset / block.unit)
-        variance, mended = local_noise(backend, centred, block.live, spiky=survey.spiky)[:2]
-        del centred
-        variance *= np.float32(self.strength**2)
-        block.report(0.15)
-        if "guide" in block.arrays:
-            structure = _guided_structure(block, variance, survey, _Survey.of(numbers["guide"]))
+        if numbers.get("shared_noise"):
+            result = self._without_shared_noise(block, numbers)
+        elif numbers.get("footprint"):
+            data = block.data - self._footprint(block, scene_of(block, numbers), numbers)
+            result = without_random_noise(block.step(0.3, 1, data), numbers, self.strength)
         else:
-            noise = variance * np.float32(matched_variance(survey.colour, snr))
-            structure = find_structure(backend, mended, _usable_links(backend, block.live), noise, snr)
-            del noise
-        block.report(0.45)
-        layered, rough = layered_estimate(backend, mended, structure, snr), roughness(backend, structure)
-        del structure
-        block.report(0.6)
-        result = wiener_estimate(block.step(0.6, 1, mended), layered, variance, rough, survey.colour, self.strength)
-        if survey.offset:
-            result += np.float32(survey.offset / block.unit)
+            result = without_random_noise(block, numbers, self.strength)
         if shares:
             result -= block.data
             for share in shares:
                 result *= share
             result += block.data
         return result
+
+    def _footprint(self, block: Block, scene: Scene, numbers: Numbers) -> Array:
+        stripes = predicted(block.backend, scene, footprint.stored_pattern(numbers["footprint"], scene.u.ndim))
+        stripes *= np.float32(min(self.strength, 1))
+        return stripes if block.live is None else stripes * block.live
+
+    def _without_shared_noise(self, block: Block, numbers: Numbers) -> Array:
+        network = shipped(numbers["shared_noise"]["network"])
+        scene = scene_of(block, numbers)
+        block.report(0.3)
+        u = scene.u
+        if numbers.get("footprint"):
+            u -= self._footprint(block, scene, numbers)
+        u -= noise_in(block.backend, network, u, scene.live, scene.usable, scene.slopes, self.strength)
+        if offset := numbers.get("offset"):
+            u += np.float32(offset / block.unit)
+        block.report(1)
+        return u
 
     def _shares(self, block: Block) -> list[Array]:
         """The factors, from 0 to 1, by which the mask and the time window limit the change."""
@@ -157,102 +156,27 @@ class Denoise(Method):
 
     @classmethod
     def examples(cls) -> Iterator[Example]:
-        """A section with a spike and a dead trace, and a volume."""
-        section = example_data(2)
-        section[5], section[12, 20] = 0, 9
-        yield Example(cls(), {"data": section})
-        yield Example(cls(), {"data": example_data(3)})
+        """Random noise, and then shared noise: in a section with a spike and a dead trace, and in a volume."""
+        for kind in ("random", "auto"):
+            section, volume = map(example_data if kind == "random" else _example_with_shared_noise, (2, 3))
+            section[5], section[12, 20] = 0, 9
+            yield Example(cls(noise=kind), {"data": section})
+            yield Example(cls(noise=kind), {"data": volume})
 
 
-def _describe(backend: Backend, blocks: Sequence[tuple[Array, Array]], unit: float) -> Numbers:
-    found = noise_spectra(backend, blocks)
-    return {
-        "noise_level": found.level * unit,
-        "signal_level": found.signal * unit,
-        "spiky": found.spikes >= SPIKY,
-        "spike_share": found.spikes,
-        "laterally_correlated": found.growth > 2,
-        "noise_spectrum": found.colour,
-        "snr_spectrum": found.snr,
-    }
-
-
-class _Survey(NamedTuple):
-    """The numbers of an estimate that the filter uses, checked, since they may come from a file."""
-
-    noise_level: float
-    signal_level: float
-    spiky: bool
-    colour: NDArray[np.float64]
-    snr: NDArray[np.float64]
-    offset: float
-
-    @classmethod
-    def of(cls, numbers: Numbers) -> _Survey:
-        try:
-            levels = np.array([numbers["noise_level"], numbers["signal_level"]], float)
-            colour, snr = np.array([numbers["noise_spectrum"], numbers["snr_spectrum"]], float)
-            offset = float(numbers.get("offset", 0))
-            values = np.r_[levels, colour, snr, abs(offset)]
-            if colour.shape == (SEGMENT // 2 + 1,) and np.all((values >= 0) & (values < np.inf)) and colour.all():
-                return cls(levels[0], levels[1], bool(numbers["spiky"]), colour, snr, offset)
-        except (KeyError, TypeError, ValueError):
-            pass
-        raise ValueError("the estimate's levels or spectra are missing or damaged; make a new one")
-
-
-def _warn_of_lone_traces(blocks: Sequence[Block]) -> None:
-    lone = live = 0
-    for block in blocks:
-        live += block.data.size if block.live is None else int(block.live.sum())
-        if block.live is not None:
-            lone += int((block.live & ~_beside(block.live)).sum())
-    if lone > max(live / 2, sum(block.data.size for block in blocks) / 10) and min(blocks[0].data.shape[:-1]) > 2:
-        warnings.warn(
-            "most live traces have only dead neighbours, so their noise cannot be told from signal and stays;"
-            " take the dead traces out, as with data[::2], or use eced",
-            stacklevel=2,
-        )
-
-
-def _beside(live: Array) -> Array:
-    """The samples that have a live neighbour on the next trace."""
-    beside = live & False
-    for axis in range(live.ndim - 1):
-        first, second = ((slice(None),) * axis + (part,) for part in (slice(-1), slice(1, None)))
-        beside[first] |= live[second]
-        beside[second] |= live[first]
-    return beside
-
-
-def _usable_links(backend: Backend, live: Array) -> Array:
-    """The links between samples that are live, or were filled from a live neighbour."""
-    if live is None:
-        return None
-    filled = live | _beside(live)
-    return None if bool(filled.all()) else live_links(backend, filled)
-
-
-def _guided_structure(block: Block, variance: Array, survey: _Survey, guide: _Survey) -> Structure:
-    """The guide's structure. A break counts if it stands above the guide's noise and, to scale, above the data's."""
-    backend, live = block.backend, block.lives["guide"]
-    noise, mended = local_noise(backend, block.arrays["guide"], live, spiky=guide.spiky)[:2]
-    signal = max(survey.signal_level, 0.1 * survey.noise_level)
-    gain = min(guide.signal_level / block.units["guide"] / (signal / block.unit), 1e6)
-    noise *= np.float32(matched_variance(guide.colour, guide.snr))
-    backend.xp.maximum(
-        noise, variance * np.float32(_GUIDED * gain**2 * matched_variance(survey.colour, survey.snr)), out=noise
-    )
-    structure = find_structure(backend, mended, _usable_links(backend, live), noise, guide.snr)
-    if (links := _usable_links(backend, block.live)) is not None:
-        structure.openness[...] *= links
-    return structure
+def _example_with_shared_noise(ndim: int) -> Array:
+    data = np.pad(example_data(ndim), [(0, 0)] * (ndim - 2) + [(0, 4), (0, 0)], mode="symmetric")
+    noise = np.random.default_rng(ndim).standard_normal(data.shape, np.float32)
+    for axis in range(ndim):
+        noise += np.roll(noise, 1, axis)
+    return data + noise / np.float32(2 * noise.std())
 
 
 @implements(Denoise)
 def denoise(
     data: Any,
     *,
+    noise: Literal["auto", "random"] = "auto",
     strength: float = 1.0,
     time_window: tuple[int, int] | None = None,
     mask: Any = None,
@@ -262,16 +186,19 @@ def denoise(
     backend: str | None = None,
     progress: Progress = None,
 ) -> Any:
-    """Remove random noise and spikes from a section or a volume, keeping faults and amplitudes. Nothing needs tuning.
+    """Remove the noise from a section or a volume, keeping faults and amplitudes. Nothing needs tuning.
 
-    The noise is measured as what neighbouring traces cannot predict: its level at every sample, its spectrum and its
-    spikes. The data are then averaged along their layers, as far as these run on within that noise, and a local Wiener
-    filter gives back whatever else stands above it. `gpufilt.estimate(gpufilt.denoise, data)` tells what was measured.
+    It finds out what noise the survey has: spikes and loud traces, acquisition footprint, random noise, and the noise
+    that neighbouring traces share after migration, whether limited in wavenumber or swinging through the reflectors.
+    `gpufilt.estimate(gpufilt.denoise, data)` tells in words what was found, and how much of the data it is.
 
     Parameters
     ----------
     data : array
         (trace, time) or (inline, crossline, time).
+    noise : {"auto", "random"}
+        "random" is the cautious filter. It takes only spikes and what is independent from trace to trace, so a
+        migrated survey changes little.
     strength : float
         The noise is taken to be this many times as loud as measured. 1 aims at the least error; 1.5 or 2 give a
         smoother picture at the cost of subtle features; 0 changes nothing.
@@ -298,8 +225,9 @@ def denoise(
 
     Notes
     -----
-    Coherent noise looks like signal and mostly stays: multiples, ground roll, migration swings and periodic
-    acquisition footprint. Layers are followed until they alias, at about half a period per trace.
+    Noise that runs along the layers looks like signal and stays, as most multiples do. Weak events that cross the
+    layers, such as the tails of diffractions, are partly taken for swings.
+    Layers are followed until they alias, at about half a period per trace.
 
     Examples
     --------
@@ -308,5 +236,5 @@ def denoise(
     >>> gf.synthetic.snr(clean, gf.denoise(gf.synthetic.noisy(clean, 0))) > 10
     True
     """
-    method = Denoise(strength=strength, time_window=time_window)
+    method = Denoise(noise=noise, strength=strength, time_window=time_window)
     return run(method, data, live=live, guide=guide, mask=mask, estimate=estimate, backend=backend, progress=progress)

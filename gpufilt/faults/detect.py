@@ -60,19 +60,22 @@ class DetectFaults(FaultMethod):
     def settle(self, samples: Samples) -> Numbers:
         """The noise, and how many times more finely the data are sampled in time than they need to be."""
         return {
-            "denoise": Denoise().settle(samples),
+            "denoise": Denoise(noise="random").settle(samples),
             "stretch": settle_window(samples, sample_blocks(samples))["stretch"],
         }
 
     def needs(self, numbers: Numbers, ndim: int) -> Needs:
-        denoise, planes = Denoise().needs(numbers["denoise"], ndim), PLANES[ndim].stretched(numbers["stretch"])
+        denoise, planes = (
+            Denoise(noise="random").needs(numbers["denoise"], ndim),
+            PLANES[ndim].stretched(numbers["stretch"]),
+        )
         reach = axis_scales(ndim, planes.lean * planes.length + 8, (2 if ndim == 3 else 3) * planes.length)
         halo = tuple(math.ceil(max(a, b + 8)) for a, b in zip(denoise.halo, reach, strict=True))
         return dataclasses.replace(denoise, halo=halo, memory=max(denoise.memory, 35))
 
     def apply(self, block: Block, numbers: Numbers) -> tuple[Array, ...]:
         backend, rank, stretch = block.backend, block.data.ndim, numbers["stretch"]
-        u = Denoise().apply(block.step(0, 0.5), numbers["denoise"])
+        u = Denoise(noise="random").apply(block.step(0, 0.5), numbers["denoise"])
         noise, live = block.data - u, block.live
         u = less_offset(u, None, numbers["denoise"].get("offset", 0) / block.unit)
         if live is not None:

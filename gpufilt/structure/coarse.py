@@ -50,14 +50,11 @@ class CoarseGrid:
         """The mean of a fine `u`, or `u * times`, about each cell."""
         across = self.backend.empty((*self.shape[:-1], self.fine[-1]))
         self.backend.run(_coarsen_across, across.shape, u, times, across, *self._across(self.fine))
-        out = self.backend.empty(self.shape)
-        self.backend.run(_coarsen_along, out.shape, across, out, self.fine[-1], self._factors[-1], self._phases[-1])
-        return out
+        return coarsened_in_time(self.backend, across, self._factors[-1], self._phases[-1])
 
     def refine(self, u: Array, out: Array = None) -> Array:
         """A coarse `u` on the fine grid, by linear interpolation."""
-        along = self.backend.empty((*self.shape[:-1], self.fine[-1]))
-        self.backend.run(_refine_along, along.shape, u, along, self.shape[-1], self._factors[-1], self._phases[-1])
+        along = refined_in_time(self.backend, u, self.fine[-1], self._factors[-1], self._phases[-1])
         out = self.backend.empty(self.fine) if out is None else out
         self.backend.run(_refine_across, self.fine, along, out, *self._across(self.shape))
         return out
@@ -78,6 +75,25 @@ class CoarseGrid:
         return (*as_grid(shape)[:2], *as_grid(self._factors)[:2], *(0, *self._phases)[-3:-1])
 
 
+def coarsened_in_time(backend: Backend, u: Array, factor: int, phase: int = 0) -> Array:
+    """The tent-weighted means of `u`, of up to four axes, in cells of `factor` samples along the last."""
+    length = u.shape[-1]
+    out = backend.empty((*u.shape[:-1], -(-(length + phase) // factor)))
+    backend.run(_coarsen_along, _rows(out.shape), u, out, length, factor, phase)
+    return out
+
+
+def refined_in_time(backend: Backend, u: Array, length: int, factor: int, phase: int = 0) -> Array:
+    """The `length` samples under the cells of `u`, by linear interpolation."""
+    out = backend.empty((*u.shape[:-1], length))
+    backend.run(_refine_along, _rows(out.shape), u, out, u.shape[-1], factor, phase)
+    return out
+
+
+def _rows(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return shape if len(shape) < 4 else (shape[0], shape[1] * shape[2], shape[3])
+
+
 def _factor(radius: int, length: int) -> int:
     return 1 if radius < 4 else max(min(max(int(radius / _CELLS_PER_RADIUS), 2), length // 2), 1)
 
@@ -96,7 +112,8 @@ def _coarsened(u: Array, axis: int, count: int, factor: int, phase: int) -> Arra
     return sum(weight * u.take(row, axis) for weight, row in zip(weights, places, strict=True))
 
 
-def _refined(u: Array, axis: int, count: int, factor: int, phase: int) -> Array:
+def refined(u: Array, axis: int, count: int, factor: int, phase: int) -> Array:
+    """On the host: `count` values along a negative `axis`, on straight lines between those of the cells."""
     position = (np.arange(count) + phase + 0.5) / factor - 0.5
     below = np.floor(position).astype(int)
     share = (position - below).astype(np.float32).reshape(-1, *[1] * (-1 - axis))
@@ -120,12 +137,12 @@ def _coarsen_along(u: Array, out: Array, length: int, factor: int, phase: int) -
 
 @kernel("coarse.cuh")
 def _refine_along(u: Array, out: Array, length: int, factor: int, phase: int) -> None:
-    out[...] = _refined(u, -1, out.shape[-1], factor, phase)
+    out[...] = refined(u, -1, out.shape[-1], factor, phase)
 
 
 @kernel("coarse.cuh")
 def _refine_across(
     u: Array, out: Array, ni: int, nj: int, factor_i: int, factor_j: int, phase_i: int, phase_j: int
 ) -> None:
-    u = _refined(u, -2, out.shape[-2], factor_j, phase_j)
-    out[...] = _refined(u, -3, len(out), factor_i, phase_i) if u.ndim == 3 else u
+    u = refined(u, -2, out.shape[-2], factor_j, phase_j)
+    out[...] = refined(u, -3, len(out), factor_i, phase_i) if u.ndim == 3 else u

@@ -42,6 +42,24 @@ def live_links(backend: Backend, live: Array) -> Array:
     return links
 
 
+def beside_live(live: Array) -> Array:
+    """The samples that have a live neighbour on the next trace."""
+    beside = live & False
+    for axis in range(live.ndim - 1):
+        first, second = ((slice(None),) * axis + (part,) for part in (slice(-1), slice(1, None)))
+        beside[first] |= live[second]
+        beside[second] |= live[first]
+    return beside
+
+
+def usable_samples(live: Array) -> Array:
+    """The samples that are live, or that `local_noise` fills from a live neighbour; None if that is all of them."""
+    if live is None:
+        return None
+    usable = live | beside_live(live)
+    return None if bool(usable.all()) else usable
+
+
 def link_slopes(backend: Backend, u: Array, openness: Array = None, *, rough: bool = False) -> Array:
     """The slopes of the links, approached from flat layers and from the low frequencies, which do not alias.
 
@@ -53,14 +71,16 @@ def link_slopes(backend: Backend, u: Array, openness: Array = None, *, rough: bo
     return slopes
 
 
-def refine_slopes(backend: Backend, u: Array, slopes: Array, openness: Array = None) -> None:
+def refine_slopes(
+    backend: Backend, u: Array, slopes: Array, openness: Array = None, window: tuple[float, float] = SLOPE_WINDOW
+) -> None:
     """Improve `slopes` in place by a Gauss-Newton step on the local sum of openness * r²."""
     first, second, third = (backend.empty(u.shape) for _ in range(3))
     for axis in range(len(slopes)):
         weights = None if openness is None else openness[axis]
         backend.run(_slope_terms, u.shape, u, slopes[axis], weights, first, second, axis, len(slopes))
-        numerator = window_mean(backend, first, SLOPE_WINDOW, out=third)
-        denominator = window_mean(backend, second, SLOPE_WINDOW, out=first)
+        numerator = window_mean(backend, first, window, out=third)
+        denominator = window_mean(backend, second, window, out=first)
         backend.run(_slope_ratio, u.shape, numerator, denominator, slopes[axis], STEEPEST)
 
 
