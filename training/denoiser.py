@@ -25,11 +25,15 @@ from training.geology import scene
 from training.noise import survey_noise
 from training.unet import UNet
 
-SHAPES = {2: [(96, 96), (128, 64), (64, 160)], 3: [(32, 32, 64), (48, 16, 64), (16, 48, 64), (24, 24, 96)]}
+SHAPES: dict[int, list[tuple[int, ...]]] = {
+    2: [(96, 96), (128, 64), (64, 160)],
+    3: [(32, 32, 64), (48, 16, 64), (16, 48, 64), (24, 24, 96)],
+}
 BATCH = {2: 6, 3: 3}
 STEPS = {2: 11_000, 3: 8_000}
 _USES = 8  # of each scene, on average: making one costs more than learning from it
 _KEPT = {2: 900, 3: 250}  # scenes of each shape
+_TWINS = (0, 0, 1, 2, 2, 3, 4, 4)  # for each further part of a volume, the like part of a section
 _LOSS_FLOOR = 5e-4  # of the mean square error, so that nearly clean scenes do not take all the attention
 
 
@@ -45,7 +49,8 @@ def recorded(rng: Random, shape: tuple[int, ...]) -> tuple[Array, Array, Array |
     """A scene's signal and noise, of a unit RMS together, and its live samples."""
     made, grid = scene(rng, shape), grid_of(shape)
     snr = rng.choice([rng.uniform(-2, 12), rng.uniform(12, 25), rng.uniform(25, 50), -40], p=[0.7, 0.16, 0.1, 0.04])
-    signal, noise = made.image, survey_noise(rng, shape, made.wavelet) * np.float32(10 ** (-snr / 20))
+    signal: Array = made.image
+    noise: Array = survey_noise(rng, shape, made.wavelet) * np.float32(10 ** (-snr / 20))
     if rng.random() < 0.08:  # water or salt, where only the noise goes on
         surface = rng.uniform(0.1, 0.5) * shape[-1] + rng.normal(0, 0.2) * across(rng, grid)
         quiet = 0.5 + 0.5 * np.tanh((grid[-1] - surface) / 2)
@@ -113,9 +118,6 @@ def start_from(network: UNet, path: Path) -> None:
             else:
                 parameter.zero_()
                 parameter[:BANDED] = value[:BANDED]
-
-
-_TWINS = (0, 0, 1, 2, 2, 3, 4, 4)  # for each further part of a volume, the like part of a section
 
 
 def train(rank: int, steps: int, seed: int, start: Path | None, out: Path, rate: float) -> None:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 Array: TypeAlias = NDArray[Any]
@@ -20,7 +20,7 @@ def log_uniform(rng: Random, least: float, most: float) -> float:
     return math.exp(rng.uniform(math.log(least), math.log(most)))
 
 
-def smooth_field(rng: Random, shape: Sequence[int], scale: float | Sequence[float]) -> Array:
+def smooth_field(rng: Random, shape: Sequence[int], scale: ArrayLike) -> Array:
     """A Gaussian field of unit variance that changes over about `scale` samples: one number, or one for each axis."""
     bases = []
     for n, length in zip(shape, np.broadcast_to(scale, len(shape)), strict=True):
@@ -48,7 +48,7 @@ def across(rng: Random, grid: Sequence[Array], square: float = 0.2) -> Array:
     return functools.reduce(np.add, terms)
 
 
-def blob(rng: Random, grid: Sequence[Array], radii: Sequence[float]) -> Array:
+def blob(rng: Random, grid: Sequence[Array], radii: Iterable[float]) -> Array:
     """One inside an ellipsoid at a random place, and zero outside, with a soft edge."""
     terms = (((a - rng.uniform(0, a.size)) / float(r)) ** 2 for a, r in zip(grid, radii, strict=True))
     return np.exp(-(np.minimum(functools.reduce(np.add, terms), 5) ** 2))

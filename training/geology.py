@@ -120,7 +120,7 @@ def _layers(rng: Random, grid: list[Array], time: Array, wavelet: Wavelet) -> Ar
         slope = min(rng.uniform(0.1, 0.33) / wavelet.peak, 3.5)
         shared = 0.5 * shared + slope * (tilt := across(rng, grid)) - slope * tilt.mean()
     units = rng.integers(1, 4)
-    image = np.zeros(shape, np.float32)
+    image: Array = np.zeros(shape, np.float32)
     for base in np.sort(rng.uniform(0.15, 0.85, units))[::-1]:
         own = _relief(rng, grid, steepness * rng.uniform(0, 1)) if units > 1 else 0
         age = time - (shared + own) * (1 + rng.uniform(-0.3, 0.5) * (time - nt / 2) / max(nt, 150))

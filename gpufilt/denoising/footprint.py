@@ -50,7 +50,7 @@ def measured(backend: Backend, scenes: Sequence[Scene]) -> tuple[Numbers | None,
         return None, []
     found = [predicted(backend, scene, pattern) for scene in scenes]
     taken, whole = (np.array([float((a * a).sum()) for a in arrays]) for arrays in (found, [s.u for s in scenes]))
-    if not any(_pervades(backend, scenes[n], found[n]) for n in np.flatnonzero(taken > _FAINTEST**2 * whole)):
+    if not any(_pervades(backend, scenes[n], found[n]) for n in np.flatnonzero(taken > _FAINTEST**2 * whole).tolist()):
         return None, []
     places = np.flatnonzero(pattern.shares)
     return {
