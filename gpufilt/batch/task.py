@@ -90,7 +90,7 @@ class Task:
         """All that the results depend on, as JSON gives it back."""
         identity = {
             "filter": self.method.name,
-            "options": self.method.options(),
+            "options": self.method.recorded_options(),
             **self.parameters,
             "input": self.like.path,
             "fingerprints": {name: _fingerprint(source) for name, source in self.sources.items()},

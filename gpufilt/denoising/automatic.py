@@ -61,6 +61,7 @@ class Denoise(Method):
     """Remove noise, swings, footprint and spikes, keeping faults and amplitudes, with nothing to tune."""
 
     name: ClassVar[str] = "denoise"
+    added: ClassVar[tuple[str, ...]] = ("noise",)
     inputs: ClassVar[tuple[Input, ...]] = (
         ALL_AMPLITUDES,
         LIVE,

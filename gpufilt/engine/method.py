@@ -88,6 +88,7 @@ class Method:
     function: ClassVar[Any] = None  # the public function, set by `implements`
     inputs: ClassVar[tuple[Input, ...]] = (AMPLITUDES, LIVE)
     mask: ClassVar[str] = "live"  # the input, if it is given, that says which samples of the data are live
+    added: ClassVar[tuple[str, ...]] = ()  # options that the filter's first release lacked
     command: ClassVar[bool] = True  # whether `gpufilt NAME IN OUT` is made for it
 
     def __init_subclass__(cls) -> None:
@@ -139,6 +140,13 @@ class Method:
     def options(self) -> dict[str, Any]:
         """The values of the options by name."""
         return {name: getattr(self, name) for name in self.declared()}
+
+    def recorded_options(self) -> dict[str, Any]:
+        """The options without `added` ones at their defaults, so that a run begun before those existed is the same."""
+        unset = [
+            f.name for f in dataclasses.fields(self) if f.name in self.added and getattr(self, f.name) == f.default
+        ]
+        return {name: value for name, value in self.options().items() if name not in unset}
 
     def on_axes(self, kept: Sequence[int], ndim: int) -> Method:
         """This method for data of `ndim` axes of which only `kept` remain."""

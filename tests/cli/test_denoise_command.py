@@ -9,6 +9,7 @@ import gpufilt as gf
 from benchmarks.survey_noise import with_shared_noise
 from gpufilt.batch import pictures
 from gpufilt.denoising.footprint import striped_example
+from gpufilt.io import read_provenance
 
 
 def test_the_kind_of_noise_is_chosen_and_told(gpufilt, monkeypatch):
@@ -30,3 +31,11 @@ def test_footprint_is_removed_alone(gpufilt):
     gpufilt("remove-footprint in.npy out.npy")
     np.testing.assert_allclose(np.load("out.npy"), gf.remove_footprint(data), atol=1e-5)
     assert np.std(np.load("out.npy") - data) > 0.1
+
+
+def test_a_run_with_the_defaults_is_recorded_as_the_first_release_did(gpufilt):
+    """Or else that release's unfinished runs would start afresh."""
+    np.save("in.npy", striped_example(2))
+    for name, flags, more in (("auto", "", {}), ("random", "--noise-kind random", {"noise": "random"})):
+        gpufilt(f"denoise in.npy {name}.npy {flags}")
+        assert read_provenance(f"{name}.npy")["parameters"]["options"] == {"strength": 1, "time_window": None, **more}
