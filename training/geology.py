@@ -42,7 +42,10 @@ class Scene(NamedTuple):
 
 
 def scene(rng: Random, shape: Sequence[int], faults: int | None = None) -> Scene:
-    """A random scene, with a random number of `faults` unless it is given."""
+    """A random scene. Unless the number of `faults` is given it is random, and there may be polygonal ones too.
+
+    Those are not in the scene's `throw`.
+    """
     margins = [_MARGIN[0]] * (len(shape) - 1) + [_MARGIN[1]]
     inner = tuple(slice(m, -m) for m in margins)
     shape = [n + 2 * m for n, m in zip(shape, margins, strict=True)]
@@ -51,11 +54,12 @@ def scene(rng: Random, shape: Sequence[int], faults: int | None = None) -> Scene
     wavelet = (
         Wavelet(peak, rng.uniform(0.4, 1.2), rng.uniform(3, 8)) if broad else Wavelet(peak, rng.uniform(1, 2.6), 2)
     )
+    polygonal = faults is None
     if faults is None:
         faults = rng.poisson(rng.choice([0, 0.7, 1.5, 4]) * (shape[0] / 100 + 0.5))
     grid = grid_of(shape)
     time, throw, planes = _faulted_time(rng, grid, faults)
-    reflectivity = _layers(rng, grid, time, wavelet) + planes
+    reflectivity = _layers(rng, grid, time, wavelet, polygonal) + planes
     _add_bodies(rng, grid, time, reflectivity)
 
     *k, f = wavenumbers(shape)
@@ -111,7 +115,7 @@ def _relief(rng: Random, grid: list[Array], steepness: float) -> Array:
     return steepness * (relief - relief.mean()) / math.sqrt(len(grid) - 1)
 
 
-def _layers(rng: Random, grid: list[Array], time: Array, wavelet: Wavelet) -> Array:
+def _layers(rng: Random, grid: list[Array], time: Array, wavelet: Wavelet, polygonal: bool = False) -> Array:
     """The reflectivity of up to three units, each of which cuts off the one below."""
     shape, nt = time.shape, time.shape[-1]
     steepness = float(rng.choice([0.1, 0.3, 0.6, 1, 1.4])) * min(1, 0.12 / wavelet.peak)
@@ -130,6 +134,8 @@ def _layers(rng: Random, grid: list[Array], time: Array, wavelet: Wavelet) -> Ar
             intervals = np.clip(smooth_field(rng, shape, [60] * (len(shape) - 1) + [15]), 0, 1.5)
             hummocks = smooth_field(rng, shape, [rng.uniform(2.5, 7)] * (len(shape) - 1) + [rng.uniform(6, 16)])
             age += rng.uniform(0.03, 0.14) / wavelet.peak * intervals * hummocks
+        if polygonal and rng.random() < 0.35:
+            age += _polygonal_throw(rng, shape, wavelet)
         if rng.random() < 0.3:  # a wedge, whose beds fan out
             age += (age - rng.uniform(0, nt)) * 0.35 * np.tanh(across(rng, grid) / log_uniform(rng, 40, 150))
         layers = _bedding(rng, age, variety) * math.exp(rng.normal(0, 0.4))
@@ -140,6 +146,15 @@ def _layers(rng: Random, grid: list[Array], time: Array, wavelet: Wavelet) -> Ar
         else:
             image = layers
     return image
+
+
+def _polygonal_throw(rng: Random, shape: Sequence[int], wavelet: Wavelet) -> Array:
+    """The shifts by a tier of small, curved faults a few traces apart, with tilted blocks between them."""
+    lateral = len(shape) - 1
+    spacing = log_uniform(rng, 7, 22) * np.exp(rng.normal(0, 0.25, lateral))
+    blocks = smooth_field(rng, shape, [*spacing, rng.uniform(20, 60)]) * rng.uniform(0.7, 1.5)
+    tier = np.clip(smooth_field(rng, shape, [90] * lateral + [25]) + rng.uniform(0, 1), 0, 1)
+    return rng.uniform(0.12, 0.45) / wavelet.peak * tier * (np.round(blocks) - rng.uniform(0.5, 1) * blocks)
 
 
 def _bedding(rng: Random, age: Array, variety: float) -> Array:
