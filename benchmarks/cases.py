@@ -42,7 +42,7 @@ def fault_f1(model: Model, thinned: Array, tolerance: float = 2, margin: int = 4
     on_fault = model.fault_distance[inner] < 0.5
     near_fault = model.fault_distance[inner] <= tolerance
     best = 0.0
-    for threshold in np.linspace(0.02, 0.9, 23) * np.nanmax(thinned):
+    for threshold in [0.5] if thinned.dtype == bool else np.linspace(0.02, 0.9, 23) * np.nanmax(thinned):
         picks = thinned > threshold
         if picks[inner].any():
             precision = near_fault[picks[inner]].mean()

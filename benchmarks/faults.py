@@ -1,7 +1,8 @@
-"""Fault detection: its quality beside the two classical chains, its false alarms and its speed."""
+"""Fault detection: its quality on others' labels and on our models, its false alarms, whole faults, and its speed."""
 
 import itertools
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
@@ -16,40 +17,82 @@ from gpufilt.synthetic import faulted, noisy, unconformity
 
 CUBE, SECTION = (72, 64, 128), (320, 256)
 NOISES = (("white", 0), ("band", 3))
+METHODS = ("learned", "scan")
+QUIET = ("white-0", "band-3", "unconformity", "ragged edge", "step of gain", "footprint", "steep layers")
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
 def run(report):
-    for seed, (kind, level) in itertools.product(range(4), NOISES):
-        model, name = faulted(CUBE, seed, faults=2), f"3d-{kind}-{level}, seed {seed}"
-        data = noisy(model.clean, level, kind, seed + 1)
-        faults = gf.detect_faults(data, threshold=0)
-        best = report.figure(f"{name}: F1", fault_f1(model, faults.probability), at_least=0.92 if seed else 0.95)
-        default = fault_f1(model, faults.probability > 0.5)
-        report.figure(f"{name}: F1 at the default threshold", default, at_least=best - 0.05)
-        report.figure(f"{name}: median error of the normal", normal_error(model, faults), "degrees", at_most=5)
-        if seed < 2:
-            clean = gf.denoise(data)
-            report.figure(f"{name}: F1 of the moment-tensor chain", fault_f1(model, moment_tensor_chain(clean)))
-            report.figure(f"{name}: F1 of Hale's likelihood", fault_f1(model, hale_likelihood(clean)))
+    if DATA.is_dir():
+        on_others_data(report)
+    else:
+        print("  the labelled and the field data are not here")
+    for method in METHODS:
+        on_models(report, method)
     for kind, level in NOISES:
-        models = [faulted(SECTION, seed) for seed in range(8)]
-        sections = [noisy(model.clean, level, kind) for model in models]
-        found = [gf.detect_faults(data).probability > 0 for data in sections]
-        report.figure(f"2d-{kind}-{level}: mean F1 at the default threshold", np.mean([*map(fault_f1, models, found)]))
-        found = [moment_tensor_chain(gf.denoise(data)) for data in sections]
-        report.figure(
-            f"2d-{kind}-{level}: mean F1 of the moment-tensor chain", np.mean([*map(fault_f1, models, found)])
-        )
+        model = faulted(CUBE, 0, faults=2)
+        clean, name = gf.denoise(noisy(model.clean, level, kind), noise="random"), f"3d-{kind}-{level}"
+        report.figure(f"{name}: F1 of the moment-tensor chain", fault_f1(model, moment_tensor_chain(clean)))
+        report.figure(f"{name}: F1 of Hale's likelihood", fault_f1(model, hale_likelihood(clean)))
+    for shape in (CUBE, SECTION):
+        errors = np.concatenate([throw_errors(shape, seed) for seed in range(4)])
+        report.figure(f"{len(shape)}d: median error of the throw", np.median(errors), "samples", at_most=1)
+        report.figure(f"{len(shape)}d: throws within a sample", 100 * np.mean(errors < 1), "%")
     report.figure("change of F1 in four tiles", change_in_tiles(), at_most=0.01)
-    for shape, name in itertools.product((CUBE, SECTION), ("white-0", "band-3", "unconformity", "ragged edge")):
-        marked = max(100 * np.mean(gf.detect_faults(unfaulted(name, shape, seed)).probability > 0) for seed in range(4))
-        report.figure(f"{len(shape)}d {name}, no faults: marked, worst of 4 seeds", marked, "%", at_most=0.1)
 
-    data = volume(128)
-    report.speed("detect_faults", gf.detect_faults, data)
-    report.memory("detect_faults", gf.detect_faults, data)
-    coherence = gf.coherence(data)
-    report.speed("enhance_faults, one pass", partial(gf.enhance_faults, passes=1), coherence)
+    data, seconds = volume(128), {}
+    for method in METHODS:
+        seconds[method] = report.speed(f"detect_faults, {method}", partial(gf.detect_faults, method=method), data)
+        report.memory(f"detect_faults, {method}", partial(gf.detect_faults, method=method), data)
+    report.figure("detect_faults, learned / scan", seconds["scan"] / seconds["learned"], "x", at_least=1.5)
+    report.speed("enhance_faults, one pass", partial(gf.enhance_faults, passes=1), gf.coherence(data))
+
+
+def on_others_data(report):
+    for method in METHODS:
+        for name, pattern, target in (("crossing cubes", "cube_*", 0.93), ("picked sections", "gsb_*", 0.84)):
+            cases = [dict(np.load(path)) for path in sorted((DATA / "labelled").glob(pattern))]
+            scores = [
+                labelled_f1(gf.detect_faults(c["data"], method=method).probability > 0, c["faults"]) for c in cases
+            ]
+            goal, each = target if method == "learned" else None, ", ".join(f"{score:.3f}" for score in scores)
+            report.figure(f"{method}, {name}: mean F1", np.mean(scores), at_least=goal, note=each)
+    line, cube = (gf.read(DATA / f"field/{name}.sgy") for name in ("line_penobscot_xl1155", "cube_petrel_76x181x268"))
+    heights = gf.fault_table(gf.label_faults(gf.detect_faults(line.data)), like=line)["height_ms"]
+    report.figure("Penobscot line: faults", len(heights), at_most=30)
+    report.figure("Penobscot line: the tallest", heights.max(), "ms", at_least=2000)
+    report.figure("Petrel cube: faults", gf.label_faults(gf.detect_faults(cube.data)).max(), at_most=10)
+
+
+def on_models(report, method):
+    detect = partial(gf.detect_faults, method=method)
+    for (shape, count, seeds), (kind, level) in itertools.product(((CUBE, 2, 4), (SECTION, 4, 8)), NOISES):
+        models, name = [faulted(shape, seed, faults=count) for seed in range(seeds)], f"{len(shape)}d-{kind}-{level}"
+        found = [detect(noisy(model.clean, level, kind, seed + 1)) for seed, model in enumerate(models)]
+        scores = [fault_f1(model, faults.probability > 0) for model, faults in zip(models, found, strict=True)]
+        report.figure(f"{method}, {name}: mean F1", np.mean(scores), at_least=0.95, note=f"least {min(scores):.3f}")
+        if shape == CUBE:
+            worst = max(map(normal_error, models, found))
+            report.figure(f"{method}, {name}: median error of the normal, worst", worst, "degrees", at_most=5)
+    for shape, name in itertools.product((CUBE, SECTION), QUIET):
+        marked = max(100 * np.mean(detect(unfaulted(name, shape, seed)).probability > 0) for seed in range(2))
+        report.figure(f"{method}, {len(shape)}d {name}, no faults: marked, worst", marked, "%", at_most=0.1)
+
+
+def labelled_f1(picks, labels):
+    """A pick is right, and a label found, within 2 samples of the other."""
+    precision, recall = (
+        np.mean(ndimage.distance_transform_edt(~a)[b] <= 2) for a, b in ((labels, picks), (picks, labels))
+    )
+    return 2 * precision * recall / (precision + recall)
+
+
+def throw_errors(shape, seed):
+    """At the samples of a noisy model's largest fault, as it was detected. Its layers are flat."""
+    model = faulted(shape, seed, fold=0, faults=1)
+    data = noisy(model.clean, 3, "band", seed + 1)
+    throw = gf.fault_throw(gf.label_faults(gf.detect_faults(data)) == 1, data)
+    return np.abs(throw[np.isfinite(throw)] + model.faults[0].throw)
 
 
 def change_in_tiles():
@@ -64,8 +107,12 @@ def change_in_tiles():
 def unfaulted(name, shape, seed):
     if name == "unconformity":
         return noisy(unconformity(shape, seed, faults=0).clean, 3, "band", seed + 1)
-    kind, level = ("white", 0) if name == "white-0" else ("band", 3)
-    data = noisy(faulted(shape, seed, faults=0).clean, level, kind, seed + 1)
+    kind, level = {"white-0": ("white", 0), "footprint": ("footprint", 8)}.get(name, ("band", 3))
+    data = noisy(
+        faulted(shape, seed, fold=1.2 if name == "steep layers" else 0.5, faults=0).clean, level, kind, seed + 1
+    )
+    if name == "step of gain":
+        data[len(data) // 2 :] *= 3
     if name == "ragged edge":
         *lateral, time = np.indices(shape)
         data[(sum(lateral) < 30) | (time < 0.5 * lateral[0] - 10)] = 0

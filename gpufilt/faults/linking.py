@@ -28,13 +28,18 @@ class Scale(NamedTuple):
     """A round of linking. Lengths are in samples."""
 
     cell: int  # the size of its patches
+    least: float  # the length of a piece that takes part: a speck points nowhere, and would crowd out what counts
     step: float  # across the fault: two patches that are so far out of line have no opinion
-    bend: float  # degrees, likewise
+    drift: float  # is added to that for each sample of a gap between them
+    bend: float  # degrees, like `step`
     gap: float  # along the fault: a gap this long weakens a vote to 1/e
 
 
-FINE, COARSE = Scale(CELL, 2.2, 28, 6), Scale(4 * CELL, 2.5, 20, 24)
-DRIFT = 0.12  # samples that a fault may stray from its line, for each sample of a gap
+SCALES = (
+    Scale(CELL, least=0, step=2.2, drift=0.12, bend=28, gap=6),
+    Scale(4 * CELL, least=CELL, step=2.5, drift=0.12, bend=20, gap=24),
+    Scale(1 << 30, least=8 * CELL, step=2.5, drift=0.4, bend=20, gap=80),  # whole pieces, which must lie end to end
+)
 
 
 def link(patches: Patches) -> NDArray[np.int64]:
@@ -43,22 +48,23 @@ def link(patches: Patches) -> NDArray[np.int64]:
     Small patches are joined first. The pieces are then cut into larger patches, whose orientation is sure enough to
     bridge long gaps, such as the one where a fault crosses another, or crosses layers that reflect little.
     """
-    piece = _merged(patches, np.arange(len(patches.size)), FINE)
-    keys = np.column_stack([piece, patches.centre // COARSE.cell]).astype(np.int64)
-    _, leader, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    return _merged(patches.pooled(group.ravel()), piece[leader], COARSE)[piece]
+    piece = _merged(patches, np.arange(len(patches.size)), SCALES[0])
+    for scale in SCALES[1:]:
+        keys = np.column_stack([piece, patches.centre // scale.cell]).astype(np.int64)
+        _, leader, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        piece = _merged(patches.pooled(group.ravel()), piece[leader], scale)[piece]
+    return piece
 
 
 def _merged(patches: Patches, piece: NDArray[Any], scale: Scale) -> NDArray[np.int64]:
     """The group of each piece, given the piece of each patch."""
     sizes = np.bincount(piece, patches.size)
-    if scale is COARSE:  # a speck points nowhere, and would crowd out the neighbours that count
-        large = sizes[piece] >= CELL ** (patches.centre.shape[1] - 1)
-        patches, piece = patches.take(large), piece[large]
-    if not len(piece):
-        return np.arange(len(sizes))
-    normal = np.concatenate([_normals(patches, piece, *near) for near in _neighbours(patches, scale)])
     length = np.sqrt(sizes) if patches.centre.shape[1] == 3 else sizes
+    if not (large := length[piece] >= scale.least).any():
+        return np.arange(len(sizes))
+    if not large.all():
+        patches, piece = patches.take(large), piece[large]
+    normal = np.concatenate([_normals(patches, piece, *near) for near in _neighbours(patches, scale)])
     tallies = []
     for rows, others, found in _neighbours(patches, scale):
         row, column = np.nonzero(found & (piece[rows, None] != piece[others]))
@@ -104,7 +110,8 @@ def _votes(
     reach = sum(np.sqrt(3 * np.einsum("pa,pab,pb->p", heading, p.spread, heading).clip(0) + 0.25) for p in (a, b))
     gap = np.maximum(np.linalg.norm(along, axis=1) - reach, 0)
     bend = np.arccos(np.abs(cosine).clip(max=1)) / math.radians(scale.bend)
-    vote = np.maximum(1 - (step / (scale.step + DRIFT * gap)) ** 2 - bend**2, -1)
+    vote = np.maximum(1 - (step / (scale.step + scale.drift * gap)) ** 2 - bend**2, -1)
+    vote = np.where((gap > 0) | (scale is not SCALES[-1]), vote, -1)
     weight = np.minimum(a.size, b.size) * np.exp(-((gap / scale.gap) ** 2)) * (gap <= longest)
     return vote * weight, weight
 

@@ -1,4 +1,4 @@
-"""What the three fault filters share: their outputs, and the frame in which angles are given."""
+"""What the fault filters share: their outputs, the frame in which angles are given, and the layers' slopes."""
 
 from __future__ import annotations
 
@@ -11,8 +11,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpufilt.engine import Method, Output, Scales, number, scales
+from gpufilt.backends import Array
+from gpufilt.denoising.automatic import Denoise
+from gpufilt.engine import Block, Method, Output, Scales, number, scales
+from gpufilt.structure.slopes import SLOPES, STEEPEST, tensor_slopes
+from gpufilt.structure.smoothing import axis_scales
 from gpufilt.structure.units import SPACING_HELP, VELOCITY_HELP
+
+DENOISER = Denoise(noise="random")
+SLOPE_RADIUS = (5, 12)  # traces, samples: wide enough not to bend round a fault and hide it
+
+
+def layer_slopes(block: Block, stretch: float = 1) -> Array:
+    """The caller's slopes, or else those of `block.data`, which is sampled `stretch` times as finely as it need be."""
+    if SLOPES.name in block.arrays:
+        return block.backend.xp.clip(block.arrays[SLOPES.name], -STEEPEST * stretch, STEEPEST * stretch)
+    radius = [round(r) for r in axis_scales(block.data.ndim, SLOPE_RADIUS[0], SLOPE_RADIUS[1] * stretch)]
+    return tensor_slopes(block, radius, stretch)
 
 
 @dataclass(frozen=True, kw_only=True)

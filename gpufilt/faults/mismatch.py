@@ -52,6 +52,13 @@ def ridges(backend: Backend, u: Array, noise: Array, live: Array, slopes: Array,
     return Ridges(height, background, measured)
 
 
+def layer_difference(backend: Backend, u: Array, slopes: Array) -> Array:
+    """The RMS difference of balanced data two traces to either side along the layers. It grows with a small throw."""
+    mismatch, energy, measured = (backend.empty(u.shape) for _ in range(3))
+    backend.run(_layer_mismatch, u.shape, u, backend.asarray(u != 0), slopes, 2, mismatch, energy, measured)
+    return backend.xp.sqrt(gaussian(backend, mismatch, axis_scales(u.ndim, 0, 2)) + np.float32(1e-3))
+
+
 def _lateral_mean(backend: Backend, values: Array, weights: Array, sigma: float) -> Array:
     """The Gaussian mean across traces of `values`, which are multiplied by their `weights` already."""
     window = gaussian_weights(sigma)
@@ -76,6 +83,18 @@ def _mismatch(
     return (backend.xp.sqrt(mismatch + np.float32((SLIGHT * gap) ** 2)) - np.float32(SLIGHT * gap)) * measured, measured
 
 
+def read_between(traces: Array, times: Array, cubic: bool) -> Array:
+    """NumPy traces at fractional times, as `Trace.cubic` and `Trace.linear` read them in a kernel."""
+    count, below = traces.shape[-1], np.floor(times)
+    f, g = times - below, 1 - (times - below)
+    keys = {-1: -f * g * g / 2, 0: g * (1 + f - 1.5 * f * f), 1: f * (1 + g - 1.5 * g * g), 2: -g * f * f / 2}
+    total = 0
+    for tap, share in (keys if cubic else {0: g, 1: f}).items():
+        index = (below.astype(np.intp) + tap) % (2 * count)
+        total = total + share * np.take_along_axis(traces, np.minimum(index, 2 * count - 1 - index), -1)
+    return total
+
+
 @kernel("fault_scan.cuh")
 def _layer_mismatch(
     u: Array, live: Array, slopes: Array, gap: int, mismatch: Array, energy: Array, weight: Array, rank: int
@@ -83,22 +102,12 @@ def _layer_mismatch(
     count = u.shape[-1]
     time = np.arange(count, dtype=np.float32)
 
-    def read(traces: Array, times: Array, cubic: bool) -> Array:
-        below = np.floor(times)
-        f, g = times - below, 1 - (times - below)
-        keys = {-1: -f * g * g / 2, 0: g * (1 + f - 1.5 * f * f), 1: f * (1 + g - 1.5 * g * g), 2: -g * f * f / 2}
-        total = 0
-        for tap, share in (keys if cubic else {0: g, 1: f}).items():
-            index = (below.astype(np.intp) + tap) % (2 * count)
-            total = total + share * np.take_along_axis(traces, np.minimum(index, 2 * count - 1 - index), -1)
-        return total
-
     mismatch[...] = energy[...] = weight[...] = 0
     for axis, slope in enumerate(slopes * np.float32(gap)):
         behind, here, ahead = ((slice(None),) * axis + (part,) for part in np.s_[: -2 * gap, gap:-gap, 2 * gap :])
         later, earlier = time + slope[here], time - slope[here]
-        a, b = read(u[ahead], later, True), read(u[behind], earlier, True)
-        alive = read(live[ahead], later, False) * read(live[behind], earlier, False) * live[here]
+        a, b = read_between(u[ahead], later, True), read_between(u[behind], earlier, True)
+        alive = read_between(live[ahead], later, False) * read_between(live[behind], earlier, False) * live[here]
         valid = (alive > 0.99) & (np.abs(slope[here]) <= np.minimum(time, count - 1 - time) + 0.5)
         mismatch[here] += valid * (a - b) ** 2
         energy[here] += valid * (a * a + b * b)
