@@ -30,7 +30,7 @@ SHAPES: dict[int, list[tuple[int, ...]]] = {
     3: [(32, 32, 64), (48, 16, 64), (16, 48, 64), (24, 24, 96)],
 }
 BATCH = {2: 6, 3: 3}
-STEPS = {2: 11_000, 3: 8_000}
+STEPS = {2: 12_000, 3: 12_000}
 _USES = 8  # of each scene, on average: making one costs more than learning from it
 _KEPT = {2: 900, 3: 250}  # scenes of each shape
 _TWINS = (0, 0, 1, 2, 2, 3, 4, 4)  # for each further part of a volume, the like part of a section
@@ -148,7 +148,7 @@ def main() -> None:
     parser.add_argument("rank", type=int, choices=(2, 3))
     parser.add_argument("--steps", type=int)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--rate", type=float, default=4e-3)
+    parser.add_argument("--rate", type=float, default=2.5e-3)
     parser.add_argument("--start", type=Path, help="weights to start from; for rank 3, by default those of rank 2")
     parser.add_argument("--out", type=Path)
     given = parser.parse_args()
