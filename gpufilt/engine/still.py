@@ -47,7 +47,8 @@ def silent_traces(backend: Backend, u: Array, live: Array) -> Array:
     A silent zone is followed only as far as a tile's halo is sure to reach. That keeps its edge from being an edge.
     """
     xp = backend.xp
-    peaks = xp.maximum(u.max(axis=-1), -u.min(axis=-1))
+    inner = u[..., 1:-1] if u.shape[-1] > 2 else u  # a tile that is cut among zeros has a tiny number at its ends
+    peaks = xp.maximum(inner.max(axis=-1), -inner.min(axis=-1))
     levels = peaks  # of each trace; for a silent one, that of the trace which silences it
     for _ in range(WIDEST):
         beside = levels.copy()
