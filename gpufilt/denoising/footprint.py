@@ -134,7 +134,7 @@ class RemoveFootprint(Method):
 
     def needs(self, numbers: Numbers, ndim: int) -> Needs:
         """Stripes are followed far."""
-        return Needs(HALO[ndim], memory=13, whole_traces=ndim == 2)
+        return Needs(HALO[ndim], memory=15, whole_traces=ndim == 2)
 
     def apply(self, block: Block, numbers: Numbers) -> Array:
         """Take the footprint from one block."""

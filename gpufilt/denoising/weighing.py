@@ -19,6 +19,9 @@ from gpufilt.learned import Network
 
 BANDED = cells.BANDS * (LEVELS + 1)  # the first so many of the network's inputs and outputs belong to the bands
 _SURROUNDINGS = {2: (0, 10, 10), 3: (5, 5, 8)}  # cells: the radius of the window that gives the unit of amplitude
+# Noise that is left is forgiven, and a feature that is erased is not. So the noise is taken to be a little quieter than
+# it is judged, and a trace of the two longest parts always stays, lest a noisy zone should look like a blank one.
+_CAUTION, _MOST = 0.88, 0.8
 _FLOOR, _CEILING = 1e-6, 1e3  # of an energy, in that unit
 
 
@@ -69,10 +72,12 @@ def noise_in(
     """The noise in `u`. A `strength` above 1 takes it to be that many times as loud, and one below gives that share."""
     shares = network(backend, features_of(backend, u, live, usable, slopes))
     banded = shares[:, :, :BANDED]
-    banded += np.float32(math.log(max(strength, 1)))  # half the logarithm of N / S
+    banded += np.float32(math.log(_CAUTION * max(strength, 1)))  # half the logarithm of N / S
     backend.xp.tanh(shares, out=shares)
     banded += 1
     banded /= 2
+    longest = banded[:, :, -2 * cells.BANDS :]
+    backend.xp.minimum(longest, np.float32(_MOST), out=longest)
     shares *= np.float32(min(strength, 1))
     noise, starts = backend.zeros(u.shape), [0, BANDED]
     for part in parts_of(backend, u, usable, slopes):
