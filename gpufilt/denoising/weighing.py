@@ -20,8 +20,8 @@ from gpufilt.learned import Network
 BANDED = cells.BANDS * (LEVELS + 1)  # the first so many of the network's inputs and outputs belong to the bands
 _SURROUNDINGS = {2: (0, 10, 10), 3: (5, 5, 8)}  # cells: the radius of the window that gives the unit of amplitude
 # Noise that is left is forgiven, and a feature that is erased is not. So the noise is taken to be a little quieter than
-# it is judged, and a trace of the two longest parts always stays, lest a noisy zone should look like a blank one.
-_CAUTION, _MOST = 0.88, 0.8
+# it is judged, and some of the two longest parts always stays, lest a noisy zone should look like a blank one.
+_CAUTION, _MOST = 0.88, (0.8, 0.5)
 _FLOOR, _CEILING = 1e-6, 1e3  # of an energy, in that unit
 
 
@@ -77,7 +77,7 @@ def noise_in(
     banded += 1
     banded /= 2
     longest = banded[:, :, -2 * cells.BANDS :]
-    backend.xp.minimum(longest, np.float32(_MOST), out=longest)
+    backend.xp.minimum(longest, backend.constant(np.repeat(_MOST, cells.BANDS)[:, None]), out=longest)
     shares *= np.float32(min(strength, 1))
     noise, starts = backend.zeros(u.shape), [0, BANDED]
     for part in parts_of(backend, u, usable, slopes):
