@@ -222,7 +222,8 @@ sys.exit(main())
 def test_a_signal_while_a_library_loads(gpufilt, cube, name, module):
     number = int(getattr(signal, name))
     child = start("eced in.sgy out.sgy --qc qc.png --quiet", WHILE_IMPORTING.format(number=number, module=module))
-    assert (child.communicate()[1], child.returncode) == ("gpufilt: interrupted\n", 128 + number)
+    said = [line for line in child.communicate()[1].splitlines() if "compiling kernels" not in line]
+    assert (said, child.returncode) == (["gpufilt: interrupted"], 128 + number)
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
