@@ -8,7 +8,7 @@ import gpufilt as gf
 from benchmarks.cases import cases, score, volume
 from benchmarks.peers import Peer
 from gpufilt.backends import get_backend
-from gpufilt.diffusion.stepping import diffusion_step
+from gpufilt.filters.diffusion.stepping import diffusion_step
 from gpufilt.synthetic import snr
 
 ITERATIONS = 20

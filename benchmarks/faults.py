@@ -10,9 +10,9 @@ from scipy import ndimage
 import gpufilt as gf
 from benchmarks.cases import fault_f1, volume
 from gpufilt.backends import get_backend
-from gpufilt.faults.planes import crest
-from gpufilt.faults.result import unit_normals
-from gpufilt.faults.scan import _along_strike
+from gpufilt.filters.faults.planes import crest
+from gpufilt.filters.faults.result import unit_normals
+from gpufilt.filters.faults.scan import _along_strike
 from gpufilt.synthetic import faulted, noisy, unconformity
 
 CUBE, SECTION = (72, 64, 128), (320, 256)

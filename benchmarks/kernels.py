@@ -9,11 +9,11 @@ import numpy as np
 
 import gpufilt._public  # noqa: F401 (registers the filters)
 from gpufilt.backends import get_backend
-from gpufilt.diffusion.stepping import diffusion_step
 from gpufilt.doctor.watching import watched
 from gpufilt.engine import METHODS, all_examples
 from gpufilt.engine import run as run_method
-from gpufilt.structure.smoothing import gaussian
+from gpufilt.filters.diffusion.stepping import diffusion_step
+from gpufilt.filters.structure.smoothing import gaussian
 from tests import emulator
 from tests.gpu import nvrtc
 

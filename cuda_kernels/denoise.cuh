@@ -1,4 +1,4 @@
-// The barriers and the Wiener stage of gpufilt/denoising/, where the formulas are.
+// The barriers and the Wiener stage of gpufilt/filters/denoising/, where the formulas are.
 //
 // Windows are laid out (i, j, time, window): the last axis runs over the windows, so that neighbouring lanes and threads
 // do the same thing to different windows.

@@ -1,4 +1,4 @@
-// What the fault networks are shown. See gpufilt/faults/balance.py and learned.py.
+// What the fault networks are shown. See gpufilt/filters/faults/balance.py and learned.py.
 #pragma once
 #include "site.cuh"
 

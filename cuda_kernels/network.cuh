@@ -1,4 +1,4 @@
-// The layers of a small U-Net. See gpufilt/learned/layers.py.
+// The layers of a small U-Net. See gpufilt/filters/learned/layers.py.
 //
 // Features have the shape (ni, nj, channels, nk), so the channels of one trace lie together in the cache.
 #pragma once

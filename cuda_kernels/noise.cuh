@@ -1,4 +1,4 @@
-// What a sample's neighbours along its layer cannot predict: noise and spikes. See gpufilt/structure/noise.py.
+// What a sample's neighbours along its layer cannot predict: noise and spikes. See gpufilt/filters/structure/noise.py.
 #pragma once
 #include "functions.cuh"
 #include "steering.cuh"

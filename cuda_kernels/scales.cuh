@@ -1,4 +1,4 @@
-// The parts of the data by reach along the layers and by frequency. See gpufilt/denoising/scales.py and cells.py.
+// The parts of the data by reach along the layers and by frequency. See gpufilt/filters/denoising/scales.py and cells.py.
 #pragma once
 #include "coarse.cuh"
 #include "steering.cuh"

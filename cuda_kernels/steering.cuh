@@ -1,4 +1,4 @@
-// Comparing and averaging traces along their layers. gpufilt/structure/steering.py has the formulas.
+// Comparing and averaging traces along their layers. gpufilt/filters/structure/steering.py has the formulas.
 //
 // A link joins a trace to the next one along a lateral axis. Fields on links (slopes, openness, flux) have the shape
 // (axes, *grid) and are stored at the first trace of the pair. `axes` is 1 for a section and 2 for a volume.

@@ -2,7 +2,9 @@
 
 import gpufilt.plot as plot  # not `from gpufilt`, which would ask for the names that are being loaded here
 import gpufilt.synthetic as synthetic
-from gpufilt.attributes import (
+from gpufilt.backends import BackendError, BackendWarning
+from gpufilt.engine import Estimate, estimate
+from gpufilt.filters.attributes import (
     balance_spectrum,
     coherence,
     dip_filter,
@@ -11,11 +13,17 @@ from gpufilt.attributes import (
     total_energy,
     window_statistics,
 )
-from gpufilt.backends import BackendError, BackendWarning
-from gpufilt.denoising import denoise, remove_footprint
-from gpufilt.diffusion import ced, eced, eed, implicit_smoothing, linear_diffusion, multiscale_diffusion, perona_malik
-from gpufilt.engine import Estimate, estimate
-from gpufilt.faults import (
+from gpufilt.filters.denoising import denoise, remove_footprint
+from gpufilt.filters.diffusion import (
+    ced,
+    eced,
+    eed,
+    implicit_smoothing,
+    linear_diffusion,
+    multiscale_diffusion,
+    perona_malik,
+)
+from gpufilt.filters.faults import (
     Faults,
     detect_faults,
     enhance_faults,
@@ -26,14 +34,9 @@ from gpufilt.faults import (
     label_faults,
     skeletonize,
 )
-from gpufilt.horizons import between_horizons, fault_connectivity, horizon_slice
-from gpufilt.interpolation import interpolate
-from gpufilt.io import Volume, read, write
-from gpufilt.io.horizons import read_horizon
-from gpufilt.io.sticks import write_sticks
-from gpufilt.io.surfaces import write_surfaces
-from gpufilt.io.tables import write_fault_table
-from gpufilt.prediction import (
+from gpufilt.filters.horizons import between_horizons, fault_connectivity, horizon_slice
+from gpufilt.filters.interpolation import interpolate
+from gpufilt.filters.prediction import (
     convert_slopes,
     local_similarity,
     orthogonalize,
@@ -43,7 +46,12 @@ from gpufilt.prediction import (
     smooth_divide,
     triangle_smooth,
 )
-from gpufilt.structure import eigensystem, structure_tensor
+from gpufilt.filters.structure import eigensystem, structure_tensor
+from gpufilt.io import Volume, read, write
+from gpufilt.io.interpretation.horizons import read_horizon
+from gpufilt.io.interpretation.sticks import write_sticks
+from gpufilt.io.interpretation.surfaces import write_surfaces
+from gpufilt.io.interpretation.tables import write_fault_table
 
 __all__ = [
     "BackendError",

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
+RELEASED = Path(__file__).with_name("modules_of_first_release.txt").read_text(encoding="utf-8")
 HEAVY = {
     "cupy",
     "dask",
@@ -22,27 +23,17 @@ HEAVY = {
     "xarray",
     "zarr",
 }
-FILTERS = {
-    "attributes",
-    "denoising",
-    "diffusion",
-    "faults",
-    "horizons",
-    "interpolation",
-    "learned",
-    "prediction",
-    "solver",
-    "structure",
-}
 # For each part of the package, the other parts that may import it. Shared helpers are not listed: any part may.
+ABOVE = {"cli", "batch", "explorer"}
 USERS = {
     "cli": {"__main__"},
     "doctor": {"cli"},
-    "batch": {"cli"},
-    "io": {"cli", "batch"},
-    "plot": {"cli", "batch"},
-    **{name: FILTERS | {"cli", "batch", "doctor", "plot"} for name in FILTERS},
-    "engine": FILTERS | {"cli", "batch", "doctor", "plot"},
+    "explorer": {"cli"},
+    "batch": ABOVE,
+    "io": ABOVE,
+    "plot": ABOVE,
+    "filters": ABOVE | {"doctor", "plot"},
+    "engine": ABOVE | {"doctor", "plot", "filters"},
 }
 
 
@@ -94,6 +85,22 @@ with contextlib.suppress(SystemExit):
 assert "numpy" not in sys.modules
 from gpufilt import *
 assert eced is gpufilt.eced and "denoise" in dir(gpufilt) and not hasattr(gpufilt, "nothing")
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_the_modules_of_the_first_release_still_import():
+    script = f"""
+import importlib, gpufilt
+for name in {RELEASED!r}.split():
+    importlib.import_module("gpufilt." + name)
+from gpufilt.attributes.similarity import Coherence
+from gpufilt.diffusion import eced
+from gpufilt.engine import Job
+from gpufilt.io.horizons import read_horizon
+assert eced is gpufilt.eced is gpufilt.diffusion.eced and read_horizon is gpufilt.read_horizon
+assert Coherence is gpufilt.coherence.method
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

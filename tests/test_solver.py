@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gpufilt.backends import get_backend, separable
-from gpufilt.solver import conjugate_gradient
+from gpufilt.filters.solver import conjugate_gradient
 
 SHAPE = (5, 19)
 TRIANGLE = np.array([0.25, 0.5, 0.25])

@@ -12,13 +12,13 @@ import torch
 from torch import Tensor
 
 from gpufilt.backends import get_backend, separable
-from gpufilt.denoising import cells
-from gpufilt.denoising.scales import layer_slopes, parts_of
-from gpufilt.denoising.weighing import BANDED, channels, features_of
-from gpufilt.learned.network import FOLDER
-from gpufilt.structure.coarse import refined
-from gpufilt.structure.noise import local_noise
-from gpufilt.structure.steering import usable_samples
+from gpufilt.filters.denoising import cells
+from gpufilt.filters.denoising.scales import layer_slopes, parts_of
+from gpufilt.filters.denoising.weighing import BANDED, channels, features_of
+from gpufilt.filters.learned.network import FOLDER
+from gpufilt.filters.structure.coarse import refined
+from gpufilt.filters.structure.noise import local_noise
+from gpufilt.filters.structure.steering import usable_samples
 from training.fields import Array, Random, across, grid_of, smooth_field
 from training.fitting import fit
 from training.geology import scene

@@ -16,11 +16,11 @@ from torch.nn import functional
 
 from gpufilt.backends import get_backend
 from gpufilt.engine import Block
-from gpufilt.faults import learned
-from gpufilt.faults.balance import balanced
-from gpufilt.faults.learned import NETWORKS
-from gpufilt.faults.method import layer_slopes
-from gpufilt.learned import Network
+from gpufilt.filters.faults import learned
+from gpufilt.filters.faults.balance import balanced
+from gpufilt.filters.faults.learned import NETWORKS
+from gpufilt.filters.faults.method import layer_slopes
+from gpufilt.filters.learned import Network
 from training.fault_scenes import fault_scene
 from training.fields import Array, Random
 from training.fitting import fit

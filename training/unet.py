@@ -1,4 +1,4 @@
-"""The PyTorch twin of `gpufilt.learned.Network`. Its tensors have the shape (batch, channels, *grid)."""
+"""The PyTorch twin of `gpufilt.filters.learned.Network`. Its tensors have the shape (batch, channels, *grid)."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 from torch.nn import functional
 
-from gpufilt.learned.network import VERSION
+from gpufilt.filters.learned.network import VERSION
 
 
 class Layer(nn.Module):

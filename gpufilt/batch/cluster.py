@@ -20,9 +20,9 @@ from gpufilt.backends import get_backend
 from gpufilt.backends.threads import ProcessLock, thread_count
 from gpufilt.batch.budget import Budget
 from gpufilt.batch.local import Executor, Store
-from gpufilt.batch.task import Task
+from gpufilt.batch.task import FileTask
 from gpufilt.engine import Estimate
-from gpufilt.engine.pipeline import Computer, Report, Results
+from gpufilt.engine.pipeline import Report, Results, TileComputer
 from gpufilt.engine.tiles import Tile
 
 _TURN = ProcessLock()  # a tile takes all of a worker's memory and threads
@@ -66,12 +66,12 @@ class Cluster(Executor):
         count = self.workers()
         return f"{count} Dask worker{'s' * (count != 1)}"
 
-    def settle(self, task: Task) -> Estimate:
+    def settle(self, task: FileTask) -> Estimate:
         with self._connected() as client:
             estimate: Estimate = client.submit(_settle, self._local(), self._sent(task), pure=False).result()
         return estimate
 
-    def budget(self, task: Task, sharers: int = 1) -> Budget:
+    def budget(self, task: FileTask, sharers: int = 1) -> Budget:
         """That of the worker with the least."""
         with self._connected() as client:
             workers = self._wait()
@@ -90,7 +90,13 @@ class Cluster(Executor):
         return _least(answers, [worker["host"] for worker in workers.values()])
 
     def compute(
-        self, task: Task, estimate: Estimate | None, tiles: Sequence[Tile], room: float, store: Store, report: Report
+        self,
+        task: FileTask,
+        estimate: Estimate | None,
+        tiles: Sequence[Tile],
+        room: float,
+        store: Store,
+        report: Report,
     ) -> None:
         waiting, running = iter(tiles), dict[Any, Tile]()
         with self._connected() as client:
@@ -120,7 +126,7 @@ class Cluster(Executor):
     def _local(self) -> Executor:
         return Executor(self.backend, self.memory)
 
-    def _sent(self, task: Task) -> Any:
+    def _sent(self, task: FileTask) -> Any:
         """The task on the cluster. Unlike scattered data, it survives the worker that holds it."""
         return self._client.submit(pickle.loads, pickle.dumps(task), pure=False)
 
@@ -179,12 +185,12 @@ def _ignore_ctrl_c() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _settle(local: Executor, task: Task) -> Estimate:
+def _settle(local: Executor, task: FileTask) -> Estimate:
     with _TURN:
         return local.settle(task)
 
 
-def _budget(local: Executor, task: Task, sharers: int, limit: int | None) -> tuple[Budget, str | None]:
+def _budget(local: Executor, task: FileTask, sharers: int, limit: int | None) -> tuple[Budget, str | None]:
     """With the address of the worker's GPU on its machine: the GPU's number depends on CUDA_VISIBLE_DEVICES."""
     budget, backend = local.budget(task, sharers), get_backend(local.backend)
     with backend.activated():
@@ -201,7 +207,7 @@ def _least(answers: Sequence[tuple[Budget, str | None]], hosts: Sequence[str]) -
     return least._replace(device=min(shares, default=None))
 
 
-def _compute(name: str | None, task: Task, estimate: Estimate | None, tile: Tile, room: float) -> Results:
+def _compute(name: str | None, task: FileTask, estimate: Estimate | None, tile: Tile, room: float) -> Results:
     part, backend = task.part(tile, estimate), get_backend(name)
     with _TURN:
-        return tuple(map(backend.to_host, Computer(backend, room)(part, part.job.pieces(part.tile.padded))))
+        return tuple(map(backend.to_host, TileComputer(backend, room)(part, part.job.pieces(part.tile.padded))))

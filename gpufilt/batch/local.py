@@ -9,9 +9,9 @@ from typing import TypeAlias
 
 from gpufilt.backends import get_backend
 from gpufilt.batch.budget import Budget, within
-from gpufilt.batch.task import Task
+from gpufilt.batch.task import FileTask
 from gpufilt.engine import Box, Estimate
-from gpufilt.engine.pipeline import Computer, Report, Results, stream
+from gpufilt.engine.pipeline import Report, Results, TileComputer, stream
 from gpufilt.engine.tiles import Tile
 
 Store: TypeAlias = Callable[[Box, Results], None]
@@ -43,26 +43,32 @@ class Executor:
         """For the user."""
         return f"the {get_backend(self.backend).name} backend"
 
-    def settle(self, task: Task) -> Estimate:
+    def settle(self, task: FileTask) -> Estimate:
         """The task's estimate."""
         with within(self.memory, _reading(task)):
             return task.job().settle(get_backend(self.backend), task.estimate)
 
-    def budget(self, task: Task, sharers: int = 1) -> Budget:
+    def budget(self, task: FileTask, sharers: int = 1) -> Budget:
         """The memory for tiles."""
         budget = Budget.here(get_backend(self.backend), self.memory, math.prod(task.like.shape[:-1]), sharers)
         # For what was removed, the thread that writes reads the data too.
         return budget._replace(host=budget.host - _reading(task) * (1 + any(t.removed for t in task.targets)))
 
     def compute(
-        self, task: Task, estimate: Estimate | None, tiles: Sequence[Tile], room: float, store: Store, report: Report
+        self,
+        task: FileTask,
+        estimate: Estimate | None,
+        tiles: Sequence[Tile],
+        room: float,
+        store: Store,
+        report: Report,
     ) -> None:
         """Hand each tile's results to `store`, one call at a time. A tile that needs more than `room` is divided."""
         parts = (task.part(tile, estimate) for tile in tiles)
-        computer = Computer(get_backend(self.backend), room)
+        computer = TileComputer(get_backend(self.backend), room)
         stream(parts, len(tiles), computer, lambda part, results: store(part.label, results), report)
 
 
-def _reading(task: Task) -> int:
+def _reading(task: FileTask) -> int:
     """The bytes that a read takes beside its result."""
     return max(getattr(volume.source, "overhead", 0) for volume in task.volumes)

@@ -12,16 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from gpufilt.batch.task import Task
+from gpufilt.batch.task import FileTask
 from gpufilt.engine import Box, Method
 from gpufilt.engine.gaps import holds_data
 from gpufilt.engine.memory import resident
 from gpufilt.engine.tiles import extent, size, within
+from gpufilt.filters.prediction import local_similarity
 from gpufilt.io import Volume
 from gpufilt.io.outputs import DenseOutput
 from gpufilt.plot import Section, qc_sections
 from gpufilt.plot.sections import deepest
-from gpufilt.prediction import local_similarity
 
 _WINDOW = 800  # traces, and samples twice over: more than a panel has pixels
 _TIME_SLICE = 1 << 27  # samples: of a larger survey the input's time slice is not worth a pass over the file
@@ -38,7 +38,7 @@ def keeps_kind(method: Method) -> bool:
 class Slices:
     """Slices of a task's results. They are kept in the unfinished folder, so that a resumed run has them too."""
 
-    def __init__(self, task: Task, folder: Path) -> None:
+    def __init__(self, task: FileTask, folder: Path) -> None:
         self.task, self.folder = task, folder
         self.cuts = _cuts(task)
         self.targets = [target for target in task.targets if not target.removed][:_COLUMNS]
@@ -115,7 +115,7 @@ def _label(volume: Volume, axis: int) -> str:
     return f"{name.capitalize()} ({unit})" if unit else name.capitalize()
 
 
-def _cuts(task: Task) -> dict[int | None, Box]:
+def _cuts(task: FileTask) -> dict[int | None, Box]:
     """The slices by the axis that they cut."""
     like = task.like
     filled = None if like.outline is None else like.present & ~like.live
@@ -136,7 +136,7 @@ def _through(like: Volume, trace: tuple[int, ...], axis: int | None) -> Box:
     return (*sides, _window(samples, 0.5, 2 * _WINDOW))
 
 
-def _with_data(task: Task, axis: int | None) -> Box:
+def _with_data(task: FileTask, axis: int | None) -> Box:
     """A window on a slice across `axis`: the most central whose traces are half live, or else the fullest."""
     *lateral, samples = task.like.shape
     shares: dict[tuple[int, ...], tuple[float, Box]] = {}

@@ -18,7 +18,7 @@ from gpufilt.batch.budget import WASTEFUL, Budget
 from gpufilt.batch.journal import Journal
 from gpufilt.batch.local import Executor
 from gpufilt.batch.pictures import Slices
-from gpufilt.batch.task import Target, Task, same
+from gpufilt.batch.task import FileTask, Target, same
 from gpufilt.bound import claim
 from gpufilt.disk import UNFINISHED, check_output, real, write_text
 from gpufilt.engine import Box, Estimate, tiles
@@ -26,8 +26,8 @@ from gpufilt.engine.estimates import from_stored
 from gpufilt.engine.pipeline import Report, Results
 from gpufilt.engine.tiles import Tile
 from gpufilt.io import Writer, make_record
+from gpufilt.io.grids.unpacked import passes, unpacked, unpacked_size
 from gpufilt.io.provenance import SIDECAR
-from gpufilt.io.unpacked import passes, unpacked, unpacked_size
 
 _SLAB = 1 << 20  # samples that are written at once, which keeps the copies that writing makes small
 _UNPACKED = 1 << 24  # samples at once
@@ -35,14 +35,14 @@ _PER_TILE = 1000  # bytes
 _PASSES = 8  # over a Zarr store: for more, it pays to unpack it once
 
 
-class Run:
+class FileRun:
     """A task's run. Making it checks all that can be checked, and touches nothing.
 
     Outputs grow in folders beside their places, and are renamed when all are whole. The first output's folder holds
     the journal, so that output is published last.
     """
 
-    def __init__(self, task: Task, *, overwrite: bool = False, say: Callable[[str], None] = lambda _: None) -> None:
+    def __init__(self, task: FileTask, *, overwrite: bool = False, say: Callable[[str], None] = lambda _: None) -> None:
         self.task, self.overwrite, self.say = task, overwrite, say
         self._job = task.job()
         self._folder = _folder(task.targets[0])
@@ -225,7 +225,7 @@ class Run:
 class _Outputs:
     """Takes results to their files, and notes a tile in the journal once it is safely there."""
 
-    def __init__(self, task: Task, writers: list[tuple[Target, Writer]], journal: Journal) -> None:
+    def __init__(self, task: FileTask, writers: list[tuple[Target, Writer]], journal: Journal) -> None:
         self.task, self.writers, self.journal = task, writers, journal
         self.slices = Slices(task, journal.folder)
         self._unnoted: list[Box] = []
@@ -276,3 +276,6 @@ def _check_space(writers: list[Writer]) -> None:
                 f"not enough disk space in {writer.path.parent}: the outputs need {needed[disk] / 1e6:,.1f} MB, "
                 f"and {free / 1e6:,.1f} MB are free",
             )
+
+
+Run = FileRun  # as earlier releases named it

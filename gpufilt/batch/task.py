@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from gpufilt.engine import Box, Estimate, Job, Method
+from gpufilt.engine import Box, Estimate, FilterJob, Method
 from gpufilt.engine.gaps import holds_data
-from gpufilt.engine.pipeline import Part
+from gpufilt.engine.pipeline import TileJob
 from gpufilt.engine.tiles import Tile
 from gpufilt.io import Volume, make_record, read_provenance
 
@@ -31,7 +31,7 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Task:
+class FileTask:
     """A method, its inputs and its outputs. It can be pickled for workers that see the same files.
 
     Attributes
@@ -68,23 +68,23 @@ class Task:
         parts = (part for s in self.sources.values() for part in (s.parts if isinstance(s, Stack) else [s]))
         return [self.like, *(part for part in parts if isinstance(part, Volume))]
 
-    def job(self, gather: int | None = None) -> Job:
+    def job(self, gather: int | None = None) -> FilterJob:
         """The job for the volume. Of pre-stack data it is that for one gather: by default a full, central one."""
         if not self.like.prestack:
-            return Job(self.method, self.sources)
+            return FilterJob(self.method, self.sources)
         gather = self._typical_gather() if gather is None else gather
-        return Job(self.method, {name: _Gather(s, gather) if s.shape else s for name, s in self.sources.items()})
+        return FilterJob(self.method, {name: _Gather(s, gather) if s.shape else s for name, s in self.sources.items()})
 
     def _typical_gather(self) -> int:
         count, traces, _ = self.like.shape
         places = (int(share * count) for share in (0.5, 0.43, 0.61, 0.3, 0.74, 0.12, 0.9))
         return max(places, key=lambda k: holds_data(self.data[k : k + 1, : min(traces, 1000), :]).sum())
 
-    def part(self, tile: Tile, estimate: Estimate | None) -> Part:
+    def part(self, tile: Tile, estimate: Estimate | None) -> TileJob:
         """The work for a tile, which of pre-stack data is a gather. Its label is the box that it gives."""
         if not self.like.prestack:
-            return Part(self.job(), tile, estimate, tile.core)
-        return Part(self.job(tile.core[0].start), Tile(tile.core[1:], tile.core[1:]), estimate, tile.core)
+            return TileJob(self.job(), tile, estimate, tile.core)
+        return TileJob(self.job(tile.core[0].start), Tile(tile.core[1:], tile.core[1:]), estimate, tile.core)
 
     def identity(self) -> dict[str, Any]:
         """All that the results depend on, as JSON gives it back."""
@@ -178,3 +178,6 @@ def _fingerprint(source: Any) -> str:
     if hasattr(source, "fingerprint"):
         return str(source.fingerprint)
     return hashlib.sha256(np.ascontiguousarray(source).data).hexdigest()[:32]
+
+
+Task = FileTask  # as earlier releases named it

@@ -6,15 +6,15 @@ import argparse
 import dataclasses
 from typing import Any
 
-from gpufilt.attributes.blocking import Kuwahara
-from gpufilt.attributes.filters import DipFilter
-from gpufilt.attributes.principal import PrincipalComponentFilter
-from gpufilt.attributes.similarity import Coherence, TotalEnergy
-from gpufilt.attributes.statistics import WindowStatistics
 from gpufilt.batch import Target
 from gpufilt.cli.command import beside
 from gpufilt.cli.steered import SteeredCommand, file_spacing, in_depth
 from gpufilt.engine import Method
+from gpufilt.filters.attributes.coherence import Coherence, TotalEnergy
+from gpufilt.filters.attributes.filters import DipFilter
+from gpufilt.filters.attributes.kuwahara import Kuwahara
+from gpufilt.filters.attributes.principal import PrincipalComponentFilter
+from gpufilt.filters.attributes.statistics import WindowStatistics
 from gpufilt.io import Volume
 
 

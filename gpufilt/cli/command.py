@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import gpufilt._public  # noqa: F401 (registers the filters)
-from gpufilt.batch import Target, Task
+from gpufilt.batch import FileTask, Target
 from gpufilt.batch.pictures import keeps_kind
 from gpufilt.batch.task import Mask, Stack
 from gpufilt.cli.files import open_volume, print_notes, reading_options
@@ -132,7 +132,7 @@ class FilterCommand:
             targets.append(Target(Path(args.noise), "removed", removed=True))
         return targets
 
-    def task(self, args: argparse.Namespace) -> Task:
+    def task(self, args: argparse.Namespace) -> FileTask:
         """All that is to be done. Change it further with `dataclasses.replace`."""
         if args.qc and Path(args.qc).suffix.lower() != ".png":
             raise ValueError(f"--qc needs a name that ends in .png, not {args.qc}")
@@ -142,7 +142,7 @@ class FilterCommand:
         for name, value in estimate.options.items() if estimate else ():
             options[name] = value if declared[name].settles else options.get(name, value)
         method = self.method(**options | self.typed_options(args))
-        return Task(
+        return FileTask(
             method,
             self.sources(args, volume),
             volume,
@@ -153,7 +153,7 @@ class FilterCommand:
             parameters={"reading": reading_options(args)},
         )
 
-    def after(self, args: argparse.Namespace, task: Task) -> None:
+    def after(self, args: argparse.Namespace, task: FileTask) -> None:
         """A step after the outputs are published."""
 
     def typed_options(self, args: argparse.Namespace) -> dict[str, Any]:

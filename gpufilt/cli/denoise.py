@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from gpufilt.cli.command import FilterCommand
-from gpufilt.denoising.automatic import Denoise
+from gpufilt.filters.denoising.automatic import Denoise
 
 
 class DenoiseCommand(FilterCommand):

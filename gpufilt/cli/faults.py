@@ -8,7 +8,7 @@ import math
 from pathlib import Path
 from typing import Any, ClassVar
 
-from gpufilt.batch import Target, Task
+from gpufilt.batch import FileTask, Target
 from gpufilt.cli.command import FilterCommand, beside, open_companion
 from gpufilt.cli.console import Console, printable
 from gpufilt.cli.files import open_volume
@@ -16,12 +16,12 @@ from gpufilt.cli.horizons import add_overwrite_and_reading
 from gpufilt.cli.steered import SteeredCommand, file_spacing, in_depth
 from gpufilt.engine import Method, per_axis
 from gpufilt.engine.options import checked_number
-from gpufilt.faults.detect import DetectFaults
-from gpufilt.faults.enhance import EnhanceFaults
-from gpufilt.faults.skeleton import Skeletonize
+from gpufilt.filters.faults.detect import DetectFaults
+from gpufilt.filters.faults.enhance import EnhanceFaults
+from gpufilt.filters.faults.skeleton import Skeletonize
 from gpufilt.io import Volume, read_provenance
 from gpufilt.io.axes import inline_first
-from gpufilt.io.horizons import NULL
+from gpufilt.io.interpretation.horizons import NULL
 from gpufilt.io.text import check_output
 
 ANGLES = ("dip", "azimuth")
@@ -59,7 +59,7 @@ class _FaultCommand(FilterCommand):
             angles = [dataclasses.replace(angle, like=dataclasses.replace(volume, null=NULL)) for angle in angles]
         return [probability, *angles]
 
-    def after(self, args: argparse.Namespace, task: Task) -> None:
+    def after(self, args: argparse.Namespace, task: FileTask) -> None:
         volume, null = task.like, (task.targets[1].like or task.like).null
         if self.method is not Skeletonize:
             start = "north" if volume.azimuths else "the first axis, for want of map coordinates"

@@ -10,7 +10,7 @@ from contextlib import closing
 from typing import Any
 
 from gpufilt.backends import BACKEND_NAMES
-from gpufilt.batch import Executor, Run, Task
+from gpufilt.batch import Executor, FileRun, FileTask
 from gpufilt.cli.command import FilterCommand, filter_commands
 from gpufilt.cli.console import Console, duration, printable
 from gpufilt.cli.files import add_reading_flags
@@ -73,10 +73,10 @@ def executor(args: argparse.Namespace, console: Console) -> Executor:
     return Cluster(args.backend, args.memory, args.scheduler, args.workers, console.say)
 
 
-def execute(task: Task, args: argparse.Namespace, where: Executor, console: Console) -> None:
+def execute(task: FileTask, args: argparse.Namespace, where: Executor, console: Console) -> None:
     """Check and run a task."""
     try:
-        Run(task, overwrite=args.overwrite, say=console.say).execute(where, args.tile, console.report)
+        FileRun(task, overwrite=args.overwrite, say=console.say).execute(where, args.tile, console.report)
     finally:
         console.end()
 

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from gpufilt.batch import Task
+from gpufilt.batch import FileTask
 from gpufilt.cli.console import printable
 from gpufilt.cli.files import add_reading_flags, open_volume, reading_options
-from gpufilt.faults.points import Points, slabs
-from gpufilt.horizons.between import confined
-from gpufilt.horizons.connectivity import connected_points
-from gpufilt.horizons.slices import METHODS, horizon_slice
+from gpufilt.filters.faults.points import Points, slabs
+from gpufilt.filters.horizons.between import confined
+from gpufilt.filters.horizons.connectivity import connected_points
+from gpufilt.filters.horizons.slices import METHODS, horizon_slice
 from gpufilt.io import Volume, Writer
-from gpufilt.io.horizons import read_horizon, write_map
+from gpufilt.io.interpretation.horizons import read_horizon, write_map
 from gpufilt.io.text import check_output
 
 _HORIZON = "a text file of inline and crossline, or map x and y, and time"
@@ -67,7 +67,7 @@ def _add_horizon_reading(group: Any) -> None:
     add("--horizon-fill", action="store_true", help="interpolate between the picks, for traces that have none")
 
 
-def between(task: Task, args: argparse.Namespace) -> Task:
+def between(task: FileTask, args: argparse.Namespace) -> FileTask:
     """The task confined to the interval that --top and --base give, if they give one."""
     if not (args.top or args.base):
         return task

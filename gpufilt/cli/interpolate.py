@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from gpufilt.backends import get_backend
-from gpufilt.batch import Task
+from gpufilt.batch import FileTask
 from gpufilt.batch.task import Stack
 from gpufilt.cli.command import FilterCommand, open_companion
 from gpufilt.cli.console import Console
 from gpufilt.engine import Box
 from gpufilt.engine.options import checked_number
 from gpufilt.engine.vetting import blaming
-from gpufilt.interpolation import report
-from gpufilt.interpolation.geometry import wide_holes
-from gpufilt.interpolation.method import DERIVATIVES, Interpolate, WithConfidence
+from gpufilt.filters.interpolation import report
+from gpufilt.filters.interpolation.geometry import wide_holes
+from gpufilt.filters.interpolation.method import DERIVATIVES, Interpolate, WithConfidence
 from gpufilt.io import Volume, read_provenance
 
 
@@ -69,12 +69,12 @@ class InterpolateCommand(FilterCommand):
             sources[name] = _Scaled((derivative.refined(args.factor),), scale)
         return sources
 
-    def task(self, args: argparse.Namespace) -> Task:
+    def task(self, args: argparse.Namespace) -> FileTask:
         task = FilterCommand.task(InterpolateCommand(WithConfidence) if args.confidence else self, args)
         parameters = {**task.parameters, "factor": args.factor, "max_gap": args.max_gap}
         return dataclasses.replace(task, like=task.data, parameters=parameters)
 
-    def after(self, args: argparse.Namespace, task: Task) -> None:
+    def after(self, args: argparse.Namespace, task: FileTask) -> None:
         record = read_provenance(task.targets[0].path)
         numbers, source = record and record["parameters"]["estimate"], ""
         if not numbers:  # each gather had an estimate of its own

@@ -19,17 +19,17 @@ from gpufilt.cli.files import open_volume, reading_options
 from gpufilt.cli.horizons import add_overwrite_and_reading
 from gpufilt.disk import check_output, real
 from gpufilt.engine.memory import format_size, parse_size
-from gpufilt.faults.labels import LEAST_SIZE, Labels, find_labels
-from gpufilt.faults.points import SLAB
-from gpufilt.faults.spool import Spool
-from gpufilt.faults.sticks import check_every, fault_sticks
-from gpufilt.faults.surfaces import check_cube, fault_surfaces
-from gpufilt.faults.table import Ruler, Table
-from gpufilt.faults.throw import MAX_THROW, checked_max_throw, throw_of
+from gpufilt.filters.faults.labels import LEAST_SIZE, Labels, find_labels
+from gpufilt.filters.faults.points import SLAB
+from gpufilt.filters.faults.spool import Spool
+from gpufilt.filters.faults.sticks import check_every, fault_sticks
+from gpufilt.filters.faults.surfaces import check_cube, fault_surfaces
+from gpufilt.filters.faults.table import Ruler, Table
+from gpufilt.filters.faults.throw import MAX_THROW, checked_max_throw, throw_of
 from gpufilt.io import Volume, Writer
-from gpufilt.io.sticks import check_export, write_sticks
-from gpufilt.io.surfaces import write_surfaces
-from gpufilt.io.tables import write_fault_table
+from gpufilt.io.interpretation.sticks import check_export, write_sticks
+from gpufilt.io.interpretation.surfaces import write_surfaces
+from gpufilt.io.interpretation.tables import write_fault_table
 
 OUTPUTS = ("output", "throw", "table", "sticks", "surfaces", "picture")
 LEAST_ROOM = 16 << 20  # bytes

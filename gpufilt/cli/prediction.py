@@ -13,13 +13,13 @@ from gpufilt.cli.console import Console, printable
 from gpufilt.cli.files import add_reading_flags, open_volume, reading_options
 from gpufilt.cli.steered import SteeredCommand, file_spacing, in_depth
 from gpufilt.engine import Output
+from gpufilt.filters.prediction.filters import PlaneWaveFilter
+from gpufilt.filters.prediction.local_slopes import Slopes
+from gpufilt.filters.prediction.similarity import Orthogonalize
+from gpufilt.filters.prediction.stacking import SimilarityStack, stack_in_slabs
 from gpufilt.io import Volume
-from gpufilt.io.stacked import stacked
+from gpufilt.io.segy.stacked import stacked
 from gpufilt.io.writer import Writer
-from gpufilt.prediction.filters import PlaneWaveFilter
-from gpufilt.prediction.local_slopes import Slopes
-from gpufilt.prediction.similarity import Orthogonalize
-from gpufilt.prediction.stacking import SimilarityStack, stack_in_slabs
 
 
 class SlopesCommand(FilterCommand):

@@ -11,8 +11,8 @@ import numpy as np
 from gpufilt.batch.task import Stack
 from gpufilt.cli.command import FilterCommand
 from gpufilt.engine import Box, number, per_axis, scales
+from gpufilt.filters.structure.units import SPACING_HELP, UNITS, VELOCITY_HELP, to_samples
 from gpufilt.io import Volume
-from gpufilt.structure.units import SPACING_HELP, UNITS, VELOCITY_HELP, to_samples
 
 _FOOT = 0.3048  # metres
 _SCALES = {

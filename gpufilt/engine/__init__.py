@@ -3,7 +3,7 @@
 from gpufilt.engine.block import Block, Box
 from gpufilt.engine.estimates import Estimate, Numbers
 from gpufilt.engine.examples import all_examples, example, example_data
-from gpufilt.engine.job import Job
+from gpufilt.engine.job import FilterJob
 from gpufilt.engine.method import METHODS, Example, Input, Method, Needs, Output
 from gpufilt.engine.options import Scales, choice, flag, number, option, per_axis, scales
 from gpufilt.engine.progress import Progress
@@ -16,8 +16,8 @@ __all__ = [
     "Box",
     "Estimate",
     "Example",
+    "FilterJob",
     "Input",
-    "Job",
     "Method",
     "Needs",
     "Numbers",
@@ -38,3 +38,6 @@ __all__ = [
     "run",
     "scales",
 ]
+
+
+Job = FilterJob  # as earlier releases named it

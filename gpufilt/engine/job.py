@@ -22,7 +22,7 @@ from gpufilt.engine.sampling import Samples
 from gpufilt.engine.vetting import blaming, check_result, vet
 
 
-class Job:
+class FilterJob:
     """A method and its sources, by the names of its inputs.
 
     A source has a `shape` and a `dtype`, and gives an array when indexed with slices: an array of any kind, or a file.
@@ -140,7 +140,7 @@ class Job:
         masked = self.method.mask in self.sources and (declared is self.method.inputs[0] or declared.unit == "data")
         return declared.mutes and declared.layout == "samples" and not masked
 
-    def holding(self, box: Box, pieces: Mapping[str, Any]) -> Job:
+    def holding(self, box: Box, pieces: Mapping[str, Any]) -> FilterJob:
         """This job with the `pieces` of `box` in place of its sources. It can compute any box inside that one."""
         job = copy.copy(self)
         job.sources = {
@@ -198,3 +198,6 @@ def _check_type(name: str, dtype: np.dtype, boolean: bool) -> None:
         raise ValueError(f"{name} is complex ({dtype}); pass its real part, or filter the two parts in turn")
     if dtype.kind not in "biuf":
         raise ValueError(f"{name} must hold real numbers, not {dtype}")
+
+
+Job = FilterJob  # as earlier releases named it

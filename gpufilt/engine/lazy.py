@@ -17,15 +17,15 @@ from gpufilt.backends.threads import ProcessLock
 from gpufilt.engine import memory, tiles
 from gpufilt.engine.estimates import Estimate
 from gpufilt.engine.gaps import bridged, holds_data
-from gpufilt.engine.job import Job
+from gpufilt.engine.job import FilterJob
 from gpufilt.engine.kinds import is_lazy, like
-from gpufilt.engine.pipeline import Computer, Part, Results
+from gpufilt.engine.pipeline import Results, TileComputer, TileJob
 
 _HALOS = 6  # chunks are joined until a tile is this many halos wide, which bounds the work that is done twice
 _DEVICE = ProcessLock()  # a tile may fill the GPU, so Dask's threads take turns
 
 
-def lazy_results(job: Job, estimate: Estimate, backend: str | None) -> tuple[Any, ...]:
+def lazy_results(job: FilterJob, estimate: Estimate, backend: str | None) -> tuple[Any, ...]:
     """The outputs as Dask arrays with the chunks of the data. Without a `backend`, each worker chooses its own."""
     import dask.array as da
     from dask.base import tokenize
@@ -53,7 +53,7 @@ def lazy_results(job: Job, estimate: Estimate, backend: str | None) -> tuple[Any
                     key = (f"{input}-beyond{end}-{token}", *place)
                     piece = (bridged, piece, end, _cut(graph, key, beyond[input, start, stop], tile.padded[:-1]))
             pieces.append(piece)
-        graph[(name, *place)] = (functools.partial(_compute, Part(bare, tile, estimate), backend), *pieces)
+        graph[(name, *place)] = (functools.partial(_compute, TileJob(bare, tile, estimate), backend), *pieces)
 
     arrays = []
     chunks = tuple(tuple(np.diff(axis).tolist()) for axis in edges)
@@ -97,10 +97,10 @@ def _cut(graph: dict[Any, Any], key: tuple[Any, ...], source: Any, box: tiles.Bo
     return (concatenate3, nested((), ())) if spans else (source.name,)
 
 
-def _compute(part: Part, name: str | None, *pieces: Any) -> Results:
+def _compute(part: TileJob, name: str | None, *pieces: Any) -> Results:
     named = dict(zip(part.job.sources, pieces, strict=True))
     data = named[part.job.method.inputs[0].name]
     backend = get_backend(name, like=data)
     with _DEVICE if backend.name == "cuda" else nullcontext():
-        results = Computer(backend, memory.room(backend))(part, named)
+        results = TileComputer(backend, memory.room(backend))(part, named)
         return tuple(like(data, backend, result) for result in results)

@@ -12,7 +12,7 @@ import numpy as np
 from gpufilt.backends import Array, Backend
 from gpufilt.engine import tiles
 from gpufilt.engine.estimates import Estimate
-from gpufilt.engine.job import Job
+from gpufilt.engine.job import FilterJob
 from gpufilt.engine.tiles import Tile
 from gpufilt.engine.transfer import Lane, wait_for
 
@@ -20,22 +20,22 @@ Report: TypeAlias = Callable[[float], None]
 Results: TypeAlias = tuple[Array, ...]
 
 
-class Part(NamedTuple):
+class TileJob(NamedTuple):
     """A tile of a job. Without an estimate it is the whole job, which is settled when its turn comes."""
 
-    job: Job
+    job: FilterJob
     tile: Tile
     estimate: Estimate | None
     label: Any = None  # for the caller, to know the part again
 
 
-def bytes_per_sample(job: Job, work: float) -> float:
+def bytes_per_sample(job: FilterJob, work: float) -> float:
     """The memory for each sample of a tile in `stream`: `work` for the filter, two tiles read, and one stored."""
     read, stored = job.widths()
     return 4 * (work + 2 * read + stored)
 
 
-class Computer:
+class TileComputer:
     """Computes tiles on a backend, in smaller tiles where `room` bytes, or the memory that is really there, demand."""
 
     def __init__(self, backend: Backend, room: float = np.inf) -> None:
@@ -44,7 +44,7 @@ class Computer:
 
     def __call__(
         self,
-        part: Part,
+        part: TileJob,
         pieces: Mapping[str, Any],
         uploaded: dict[str, Any] | None = None,
         report: Report | None = None,
@@ -75,13 +75,15 @@ class Computer:
                 wait_for(self.backend)
                 (uploaded or {}).clear()
 
-    def _at_once(self, job: Job, estimate: Estimate, tile: Tile, report: Report | None) -> Results:
+    def _at_once(self, job: FilterJob, estimate: Estimate, tile: Tile, report: Report | None) -> Results:
         inside = (..., *tiles.within(tile.core, tile.padded))
         with self.backend.activated():
             results = job.compute(self.backend, estimate, tile.padded, report)
             return tuple(self.backend.xp.ascontiguousarray(result[inside]) for result in results)
 
-    def _in_turn(self, job: Job, estimate: Estimate, whole: Tile, parts: list[Tile], report: Report | None) -> Results:
+    def _in_turn(
+        self, job: FilterJob, estimate: Estimate, whole: Tile, parts: list[Tile], report: Report | None
+    ) -> Results:
         gathered = Gathered(whole.core)
         for number, tile in enumerate(parts):
             share = _share(report, number, len(parts))
@@ -106,17 +108,17 @@ class Gathered:
 
 
 def stream(
-    parts: Iterable[Part],
+    parts: Iterable[TileJob],
     count: int,
-    computer: Computer,
-    store: Callable[[Part, Results], None],
+    computer: TileComputer,
+    store: Callable[[TileJob, Results], None],
     report: Report | None = None,
 ) -> None:
     """Compute `count` parts in this thread. One other thread reads ahead, and one hands the results to `store`."""
     inward, outward = Lane(computer.backend), Lane(computer.backend)
     remaining = iter(parts)
 
-    def read() -> tuple[Part, dict[str, Any], dict[str, Any]] | None:
+    def read() -> tuple[TileJob, dict[str, Any], dict[str, Any]] | None:
         if (part := next(remaining, None)) is None:
             return None
         pieces, uploaded = part.job.pieces(part.tile.padded), {}
@@ -124,7 +126,7 @@ def stream(
             uploaded = {name: inward.upload(piece) for name, piece in pieces.items()}
         return part, pieces, uploaded
 
-    def write(part: Part, results: Results) -> None:
+    def write(part: TileJob, results: Results) -> None:
         store(part, tuple(map(outward.download, results)))
 
     wait_for(computer.backend)
@@ -146,3 +148,6 @@ def stream(
 
 def _share(report: Report | None, number: int, count: int) -> Report | None:
     return None if report is None else lambda fraction: report((number + fraction) / count)
+
+
+Part, Computer = TileJob, TileComputer  # as earlier releases named them

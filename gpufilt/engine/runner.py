@@ -12,12 +12,12 @@ from typing import Any, ParamSpec, TypeVar
 from gpufilt.backends import Backend, get_backend
 from gpufilt.engine import memory, tiles
 from gpufilt.engine.estimates import Estimate
-from gpufilt.engine.job import Job
+from gpufilt.engine.job import FilterJob
 from gpufilt.engine.kinds import is_lazy, like
 from gpufilt.engine.labelled import Frame
 from gpufilt.engine.lazy import lazy_results
 from gpufilt.engine.method import Method
-from gpufilt.engine.pipeline import Computer, Gathered, Part, Report, Results, bytes_per_sample, stream
+from gpufilt.engine.pipeline import Gathered, Report, Results, TileComputer, TileJob, bytes_per_sample, stream
 from gpufilt.engine.progress import Progress, reporter
 
 Arguments = ParamSpec("Arguments")
@@ -49,13 +49,13 @@ def run(
     return results if len(results) > 1 else results[0]
 
 
-def _at_once(job: Job, backend: Backend, given: Estimate | None, report: Report) -> Results | None:
+def _at_once(job: FilterJob, backend: Backend, given: Estimate | None, report: Report) -> Results | None:
     """The results, or None if the volume does not fit in memory."""
     room, volume = memory.room(backend), 4 * math.prod(job.shape)
     if volume * (job.widths()[0] + 2) > room:
         return None
     try:
-        job = Job(job.method, {name: backend.upload(piece) for name, piece in job.pieces(job.whole).items()})
+        job = FilterJob(job.method, {name: backend.upload(piece) for name, piece in job.pieces(job.whole).items()})
         settled = job.settle(backend, given)
         if volume * job.needs(settled).memory <= room:
             return job.compute(backend, settled, report=report)
@@ -64,7 +64,7 @@ def _at_once(job: Job, backend: Backend, given: Estimate | None, report: Report)
     return None
 
 
-def _in_tiles(job: Job, backend: Backend, given: Estimate | None, report: Report) -> Results:
+def _in_tiles(job: FilterJob, backend: Backend, given: Estimate | None, report: Report) -> Results:
     """The results on the host."""
     settled = job.settle(backend, given)
     needs, gathered = job.needs(settled), Gathered(job.whole)
@@ -73,19 +73,23 @@ def _in_tiles(job: Job, backend: Backend, given: Estimate | None, report: Report
         room = max(room - 4 * math.prod(job.shape) * job.widths()[1], room // 4)
     # Tiles that are mostly halo would take for ever. Better to try larger ones, which are divided if memory runs out.
     limit = max(int(room / bytes_per_sample(job, needs.memory)), tiles.limit_for(job.shape, needs, 10))
-    parts = [Part(job, tile, settled) for tile in tiles.tiles_of(tiles.plan(job.shape, needs, limit), job.shape, needs)]
-    stream(parts, len(parts), Computer(backend), lambda part, results: gathered.put(part.tile.core, results), report)
+    parts = [
+        TileJob(job, tile, settled) for tile in tiles.tiles_of(tiles.plan(job.shape, needs, limit), job.shape, needs)
+    ]
+    stream(
+        parts, len(parts), TileComputer(backend), lambda part, results: gathered.put(part.tile.core, results), report
+    )
     return gathered.arrays
 
 
 def _prepare(
     method: Method, frame: Frame, arrays: dict[str, Any], backend: str | Backend | None
-) -> tuple[Job, Backend]:
+) -> tuple[FilterJob, Backend]:
     sources = {declared.name: frame.source(declared, arrays.get(declared.name)) for declared in method.inputs}
     for name, source in sources.items():
         if is_lazy(source) and math.isnan(source.size):
             raise ValueError(f"the chunks of {name} have unknown sizes; call its compute_chunk_sizes() first")
-    job = Job(method, sources)
+    job = FilterJob(method, sources)
     data = job.sources[method.inputs[0].name]
     return job, get_backend(backend, like=data._meta if is_lazy(data) else data)
 

@@ -15,7 +15,7 @@ from gpufilt.engine.loud import loud_samples
 from gpufilt.engine.still import hushed, steps
 
 if TYPE_CHECKING:
-    from gpufilt.engine.job import Job
+    from gpufilt.engine.job import FilterJob
 
 _SHAPES = {2: (128, 256), 3: (24, 24, 64)}
 _SILENT = 0.01  # of the step from sample to sample that a tenth of the samples exceed
@@ -27,7 +27,7 @@ _WORK, _LIBRARIES, _PER_TRACE = 12, 16 << 20, 24
 class Samples:
     """Gives a filter's `settle` blocks of the volume. Nothing is read until they are asked for."""
 
-    def __init__(self, job: Job, backend: Backend) -> None:
+    def __init__(self, job: FilterJob, backend: Backend) -> None:
         self.backend = backend
         self.shape: tuple[int, ...] = job.axes.inner(job.shape)  # of the whole volume, as the filter sees it
         self.unit = 1.0  # that all the blocks share; set by `blocks`

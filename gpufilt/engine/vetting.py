@@ -20,13 +20,13 @@ from gpufilt.engine.estimates import Estimate, is_intact
 from gpufilt.engine.method import Output
 
 if TYPE_CHECKING:
-    from gpufilt.engine.job import Job
+    from gpufilt.engine.job import FilterJob
 
 _KINDS = {bool: "true or false", int: "a number", float: "a number", str: "text", list: "a list", dict: "a table"}
 _WIDEST = 1 << 20  # samples of a halo: no option leads to more
 
 
-def vet(job: Job, estimate: Estimate) -> None:
+def vet(job: FilterJob, estimate: Estimate) -> None:
     """Raise ValueError unless the numbers are of the kinds that the job's filter settles, and give it sound tiles."""
     infinite = any(value in (math.inf, -math.inf) for value in estimate.options.values())
     model, other = _specimen(job, layered=True), _specimen(job, layered=False)
@@ -66,7 +66,7 @@ def _damaged(reason: str) -> ValueError:
     return ValueError(f"the estimate is damaged, or does not fit these data: {reason}; make a new one")
 
 
-def _specimen(job: Job, layered: bool) -> dict[str, Any]:
+def _specimen(job: FilterJob, layered: bool) -> dict[str, Any]:
     """The numbers that the job's filter settles on small inputs like the job's; none if its options need more."""
     from gpufilt.engine.examples import example_data
 

@@ -4,12 +4,12 @@
 Code that streams uses `Writer`, and `read_provenance` with `make_record` to see what is done.
 """
 
-from .axes import Axis as Axis
-from .formats import read
-from .formats import read_provenance as read_provenance
-from .provenance import make_record as make_record
-from .volume import Volume
-from .writer import Writer as Writer
-from .writer import write
+from gpufilt.io.axes import Axis as Axis
+from gpufilt.io.formats import read
+from gpufilt.io.formats import read_provenance as read_provenance
+from gpufilt.io.provenance import make_record as make_record
+from gpufilt.io.volume import Volume
+from gpufilt.io.writer import Writer as Writer
+from gpufilt.io.writer import write
 
 __all__ = ["Volume", "read", "write"]

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .axes import Axis, Box, inline_first
-from .sources import Source
-from .volume import Volume
+from gpufilt.io.axes import Axis, Box, inline_first
+from gpufilt.io.sources import Source
+from gpufilt.io.volume import Volume
 
 _SORTED = ("segy", "su", "zarr")  # formats that are read with line numbers rising
 

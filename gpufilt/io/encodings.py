@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .axes import check_dtype
-from .grid import distinct
-from .records import InputFile, Records
-from .samples import describe
+from gpufilt.io.axes import check_dtype
+from gpufilt.io.records import InputFile, Records
+from gpufilt.io.samples import describe
+from gpufilt.io.segy.grid import distinct
 
 _TRACES, _SAMPLES = 16, 512  # that are looked at
 # Distinct words that it takes to tell byte orders apart, and IBM from IEEE. Chance errs less than once in 10**7.

@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 
 from gpufilt.disk import UNFINISHED, PathLike, expanded, real
-
-from . import npy, raw, rsf, rsf_output, segy, su, zarr_store
-from .axes import Axis
-from .options import ReadOptions
-from .provenance import Provenance, checked, read_sidecar
-from .records import InputFile
-from .segy_header import byte_order
-from .volume import Volume
+from gpufilt.io.axes import Axis
+from gpufilt.io.grids import npy, raw, rsf, rsf_output, zarr_store
+from gpufilt.io.options import ReadOptions
+from gpufilt.io.provenance import Provenance, checked, read_sidecar
+from gpufilt.io.records import InputFile
+from gpufilt.io.segy import file as segy
+from gpufilt.io.segy import su
+from gpufilt.io.segy.file_header import byte_order
+from gpufilt.io.volume import Volume
 
 OPENERS = {
     "segy": segy.open_volume,

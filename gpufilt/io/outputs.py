@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .axes import Box
-from .records import BUFFER, Records, write_at
-from .samples import encode
-from .sources import TraceIndex
+from gpufilt.io.axes import Box
+from gpufilt.io.records import BUFFER, Records, write_at
+from gpufilt.io.samples import encode
+from gpufilt.io.sources import TraceIndex
 
 
 class Output(ABC):

@@ -14,7 +14,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from .records import InputFile
+from gpufilt.io.records import InputFile
 
 Provenance = dict[str, Any]
 

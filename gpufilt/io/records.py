@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .samples import decode, sample_size
+from gpufilt.io.samples import decode, sample_size
 
 BUFFER = 1 << 18  # bytes: a buffer and its decoded copies stay in the processor's cache
 _WORTH_A_SEEK = 8192  # bytes: skipping fewer costs more than reading them

@@ -9,8 +9,8 @@ from typing import Protocol
 
 import numpy as np
 
-from .axes import Box, extent
-from .records import InputFile, Records
+from gpufilt.io.axes import Box, extent
+from gpufilt.io.records import InputFile, Records
 
 
 class Source(Protocol):

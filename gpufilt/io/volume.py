@@ -14,10 +14,9 @@ import numpy as np
 
 from gpufilt.bound import claim
 from gpufilt.caching import cached_property
-
-from .axes import Axis, Box, Placement, bounded, check_shape, counting_axes, extent, inline_first
-from .samples import is_null
-from .sources import ArraySource, Source
+from gpufilt.io.axes import Axis, Box, Placement, bounded, check_shape, counting_axes, extent, inline_first
+from gpufilt.io.samples import is_null
+from gpufilt.io.sources import ArraySource, Source
 
 Limits = tuple[float | None, float | None]
 

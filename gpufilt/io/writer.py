@@ -18,14 +18,13 @@ from typing import Any
 import numpy as np
 
 from gpufilt.disk import commit, expanded, lock, real, sync, unlock, write_text
-
-from .axes import Box, bounded, check_dtype, extent
-from .comparison import describe_loss
-from .formats import OUTPUTS, SUFFIXES, UNFINISHED, PathLike, check_format, check_null, read, with_sampling
-from .labelled import from_xarray
-from .provenance import SIDECAR, make_record, parse, sidecar_text
-from .volume import Volume
-from .zarr_store import is_store
+from gpufilt.io.axes import Box, bounded, check_dtype, extent
+from gpufilt.io.comparison import describe_loss
+from gpufilt.io.formats import OUTPUTS, SUFFIXES, UNFINISHED, PathLike, check_format, check_null, read, with_sampling
+from gpufilt.io.grids.labelled import from_xarray
+from gpufilt.io.grids.zarr_store import is_store
+from gpufilt.io.provenance import SIDECAR, make_record, parse, sidecar_text
+from gpufilt.io.volume import Volume
 
 _STATE_FORMAT = 1
 _STREAMED = 1 << 24  # samples in a box of chunks: the thinner it is in time, the more writes each trace takes

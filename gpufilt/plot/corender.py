@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpufilt.faults.points import on_host
-from gpufilt.faults.result import check_range, checked_faults
+from gpufilt.filters.faults.points import on_host
+from gpufilt.filters.faults.result import check_range, checked_faults
 from gpufilt.plot.sections import Image, Pair, Section
 
 if TYPE_CHECKING:

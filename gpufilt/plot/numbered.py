@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpufilt.faults.labels import Labels, on_grid
-from gpufilt.faults.table import Table, fault_table
+from gpufilt.filters.faults.labels import Labels, on_grid
+from gpufilt.filters.faults.table import Table, fault_table
 from gpufilt.plot.corender import slice_places
 from gpufilt.plot.sections import Pair, Section, amplitude_limit
 

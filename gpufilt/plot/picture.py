@@ -111,7 +111,7 @@ def _gain_of_removed(sections: Sequence[Section], limit: float) -> int:
 
 def _leaked_signal(section: Section) -> Any:
     """The local similarity of output and removed part; None where there is nothing to compare."""
-    from gpufilt.prediction import local_similarity
+    from gpufilt.filters.prediction import local_similarity
 
     live = section.live
     if not live.any() or min(live.shape) < 2:

@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 import gpufilt as gf
-from gpufilt.attributes.spectrum import padded_length
+from gpufilt.filters.attributes.spectrum import padded_length
 from gpufilt.synthetic import faulted, noisy, plane_wave, ricker, snr
 
 METHODS = ["energy-ratio", "outer-product", "multispectral"]

@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 import gpufilt as gf
-from gpufilt.attributes.order import Sorted
+from gpufilt.filters.attributes.order import Sorted
 from gpufilt.synthetic import plane_wave, snr
 
 SMOOTHERS = ["mean", "alpha-trimmed-mean", "median", "lum", "msmtm"]

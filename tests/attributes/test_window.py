@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import gpufilt as gf
-from gpufilt.attributes import covariance
-from gpufilt.attributes.spectrum import Spectrum
-from gpufilt.attributes.window import Window
 from gpufilt.engine import example_data
+from gpufilt.filters.attributes import covariance
+from gpufilt.filters.attributes.spectrum import Spectrum
+from gpufilt.filters.attributes.window import Window
 
 ON_WAVEFORMS = [gf.coherence, gf.total_energy, gf.principal_component_filter]
 ON_ATTRIBUTES = [gf.dip_filter, gf.kuwahara, gf.window_statistics]

@@ -15,7 +15,7 @@ import gpufilt as gf
 from gpufilt.backends import choice, get_backend
 from gpufilt.backends.compiler import Compiler
 from gpufilt.backends.cpu import CpuBackend
-from gpufilt.structure.smoothing import divide
+from gpufilt.filters.structure.smoothing import divide
 
 DATA = np.random.default_rng(0).standard_normal((41, 50, 90)).astype(np.float32)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gpufilt as gf
-from gpufilt.engine import Job
+from gpufilt.engine import FilterJob
 from tests.cli.running import listing
 
 
@@ -65,5 +65,5 @@ def test_ctrl_c_still_gives_the_report(gpufilt, lines, monkeypatch):
         raise KeyboardInterrupt
 
     gpufilt("batch eced a.npy --out clean")
-    monkeypatch.setattr(Job, "compute", interrupt)
+    monkeypatch.setattr(FilterJob, "compute", interrupt)
     assert "1 skipped, 0 failed, 2 not done" in gpufilt("batch eced a.npy b.npy c.npy --out clean", code=130).out

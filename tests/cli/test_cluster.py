@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 import gpufilt as gf
-from gpufilt.batch import Executor, Task
+from gpufilt.batch import Executor, FileTask
 from gpufilt.batch.cluster import Cluster, _budget, _least
 from gpufilt.batch.journal import Journal
 from gpufilt.engine import METHODS
@@ -79,7 +79,7 @@ def test_with_gpus_dask_cuda_starts_the_workers(cuda, monkeypatch):
 
 
 def test_workers_on_one_gpu_share_its_memory(cuda, cube):
-    task = Task(METHODS["eced"](), {"data": (volume := gf.read("in.sgy"))}, volume, ())
+    task = FileTask(METHODS["eced"](), {"data": (volume := gf.read("in.sgy"))}, volume, ())
     cuda.count = 2
     answers = []
     for device in (0, 0, 1):

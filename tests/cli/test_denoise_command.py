@@ -8,7 +8,7 @@ import numpy as np
 import gpufilt as gf
 from benchmarks.survey_noise import with_shared_noise
 from gpufilt.batch import pictures
-from gpufilt.denoising.footprint import striped_example
+from gpufilt.filters.denoising.footprint import striped_example
 from gpufilt.io import read_provenance
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import gpufilt as gf
 from gpufilt.cli.main import main
-from gpufilt.faults.result import unit_normals
+from gpufilt.filters.faults.result import unit_normals
 from gpufilt.synthetic import faulted, noisy
 from tests.io.builders import position, survey
 

@@ -15,7 +15,7 @@ from gpufilt.backends import get_backend
 from gpufilt.batch import budget
 from gpufilt.cli.command import filter_commands
 from gpufilt.cli.main import make_parser
-from gpufilt.engine import METHODS, Input, Job, Method, Needs, Output, flag, memory, number, tiles
+from gpufilt.engine import METHODS, FilterJob, Input, Method, Needs, Output, flag, memory, number, tiles
 from gpufilt.io import read_provenance
 from gpufilt.synthetic import snr
 from tests.cli.running import listing
@@ -195,7 +195,10 @@ def test_the_disk_must_hold_all_outputs_together(gpufilt, cube, monkeypatch):
 def test_hopelessly_little_memory_is_refused_with_a_size_that_will_do(monkeypatch):
     monkeypatch.setattr(memory, "resident", lambda: 50 << 20)
     monkeypatch.setattr(budget, "_return_freed_memory", lambda: None)
-    job, needs = Job(gf.eced.method(), {"data": gf.Volume.blank((500, 500, 1000))}), Needs((30, 30, 60), memory=30)
+    job, needs = (
+        FilterJob(gf.eced.method(), {"data": gf.Volume.blank((500, 500, 1000))}),
+        Needs((30, 30, 60), memory=30),
+    )
 
     def grid(bound):
         return budget.Budget.here(get_backend("numpy"), memory.parse_size(bound), 500 * 500).grid(job, needs)

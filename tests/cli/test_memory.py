@@ -11,7 +11,7 @@ import pytest
 import gpufilt as gf
 from gpufilt import bound
 from gpufilt.backends import get_backend
-from gpufilt.engine import METHODS, Job, sampling, tiles
+from gpufilt.engine import METHODS, FilterJob, sampling, tiles
 from gpufilt.engine.memory import parse_size
 from tests.cli.running import listing
 from tests.io import builders
@@ -59,8 +59,8 @@ def test_without_a_bound_what_is_free_counts(tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", ["balance-spectrum", "eced", "multiscale-diffusion", "plane-wave-filter"])
 def test_an_estimate_takes_no_more_than_it_claims(name, monkeypatch):
     claims, data = [], builders.noise(300, 2000)
-    job = Job(METHODS[name](), {"data": data})
-    Job(METHODS[name](), {"data": data[:20, :50]}).settle(get_backend())  # loads the kernels and modules
+    job = FilterJob(METHODS[name](), {"data": data})
+    FilterJob(METHODS[name](), {"data": data[:20, :50]}).settle(get_backend())  # loads the kernels and modules
     monkeypatch.setattr(sampling, "claim", lambda size, what: claims.append(size))
     tracemalloc.start()
     try:

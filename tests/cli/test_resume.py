@@ -13,7 +13,7 @@ import pytest
 
 import gpufilt as gf
 from gpufilt.batch.journal import Journal
-from gpufilt.engine import Job
+from gpufilt.engine import FilterJob
 from gpufilt.io import Writer
 from gpufilt.synthetic import snr
 from tests.cli.running import listing, start
@@ -37,7 +37,7 @@ def calm(gpufilt, cube):
 def failing(gpufilt, monkeypatch):
     """Runs a line in which call number `at` of a method raises."""
 
-    def run(line=LINE, owner=Job, name="compute", at=2, error=KeyboardInterrupt, code=130):
+    def run(line=LINE, owner=FilterJob, name="compute", at=2, error=KeyboardInterrupt, code=130):
         calls, original = itertools.count(), getattr(owner, name)
 
         def fail(*arguments, **options):

@@ -8,9 +8,9 @@ import pytest
 import gpufilt as gf
 from benchmarks import cases, peers
 from gpufilt.backends import get_backend
-from gpufilt.denoising.automatic import Denoise
-from gpufilt.engine import Job, example_data
+from gpufilt.engine import FilterJob, example_data
 from gpufilt.engine.tiles import tile_of, within
+from gpufilt.filters.denoising.automatic import Denoise
 from gpufilt.synthetic import faded, faulted, noisy, plane_wave, snr, unconformity
 
 SECTION, VOLUME = (160, 128), (40, 36, 64)
@@ -200,7 +200,7 @@ def test_a_saved_estimate_gives_the_same_result(section, tmp_path):
 def test_a_tile_matches_the_whole(shape, tile):
     gain = np.geomspace(1, 10, shape[0]).reshape(-1, *[1] * (len(shape) - 1))
     job, backend = (
-        Job(Denoise(time_window=(4, 110)), {"data": gain * noisy(faulted(shape, 29).clean, 0)}),
+        FilterJob(Denoise(time_window=(4, 110)), {"data": gain * noisy(faulted(shape, 29).clean, 0)}),
         get_backend(),
     )
     estimate = job.settle(backend)

@@ -7,7 +7,7 @@ import pytest
 
 import gpufilt as gf
 from benchmarks.survey_noise import footprints, with_shared_noise
-from gpufilt.denoising.footprint import striped_example
+from gpufilt.filters.denoising.footprint import striped_example
 from gpufilt.synthetic import faulted, noisy, snr
 
 SHAPE = (56, 48, 64)

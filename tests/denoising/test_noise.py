@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gpufilt.backends import get_backend
-from gpufilt.structure.noise import local_noise, noise_spectra
-from gpufilt.structure.steering import link_differences, link_slopes, refine_slopes, smooth_along_layers
+from gpufilt.filters.structure.noise import local_noise, noise_spectra
+from gpufilt.filters.structure.steering import link_differences, link_slopes, refine_slopes, smooth_along_layers
 from gpufilt.synthetic import faulted, noisy, plane_wave, ricker
 
 

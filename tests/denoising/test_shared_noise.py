@@ -11,10 +11,10 @@ import pytest
 import gpufilt as gf
 from benchmarks.survey_noise import kept, look_alikes, with_shared_noise
 from gpufilt.backends import get_backend
-from gpufilt.denoising import cells, scales
-from gpufilt.denoising.automatic import Denoise
-from gpufilt.engine import Job
+from gpufilt.engine import FilterJob
 from gpufilt.engine.tiles import tile_of, within
+from gpufilt.filters.denoising import cells, scales
+from gpufilt.filters.denoising.automatic import Denoise
 from gpufilt.synthetic import faulted, noisy, plane_wave, snr
 
 SECTION, VOLUME = (160, 128), (40, 36, 64)
@@ -152,7 +152,7 @@ def test_an_unknown_network_is_named(data):
 )
 @pytest.mark.parametrize("stripes", [0, 0.4])
 def test_a_tile_matches_the_whole(shape, tile, stripes):
-    job, backend = Job(Denoise(), {"data": striped(shape, stripes)}), get_backend()
+    job, backend = FilterJob(Denoise(), {"data": striped(shape, stripes)}), get_backend()
     estimate = job.settle(backend)
     assert estimate.numbers["shared_noise"]
     assert bool(estimate.numbers["footprint"]) == bool(stripes)
@@ -166,7 +166,7 @@ def test_a_tile_matches_the_whole(shape, tile, stripes):
 def test_the_declared_memory_is_enough(shape, stripes):
     data = striped(shape, stripes)
     data[5:12, ..., :9] = np.nan
-    job, backend = Job(Denoise(), {"data": data}), get_backend()
+    job, backend = FilterJob(Denoise(), {"data": data}), get_backend()
     estimate = job.settle(backend)
     tracemalloc.start()
     try:

@@ -4,8 +4,8 @@ import pywt
 
 import gpufilt as gf
 from gpufilt.backends import get_backend
-from gpufilt.diffusion.wavelets import Transform
 from gpufilt.engine import example_data
+from gpufilt.filters.diffusion.wavelets import Transform
 from gpufilt.synthetic import faulted, noisy, snr
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import gpufilt as gf
-from gpufilt.diffusion.thresholds import RULES, from_differences
 from gpufilt.engine import example_data
+from gpufilt.filters.diffusion.thresholds import RULES, from_differences
 from gpufilt.synthetic import faulted, noisy, snr
 
 NOISE = 3 * np.random.default_rng(0).standard_normal((200, 200))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gpufilt.backends import get_backend
-from gpufilt.diffusion.stepping import diffusion_step, fsi_cycle
+from gpufilt.filters.diffusion.stepping import diffusion_step, fsi_cycle
 
 
 def random_field(rng, shape, full):

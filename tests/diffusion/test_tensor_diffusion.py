@@ -6,9 +6,9 @@ from scipy import ndimage
 
 import gpufilt as gf
 from gpufilt.backends import get_backend
-from gpufilt.diffusion.ced import _ced_field
-from gpufilt.diffusion.eced import _eced_field
 from gpufilt.engine import example_data
+from gpufilt.filters.diffusion.ced import _ced_field
+from gpufilt.filters.diffusion.eced import _eced_field
 from gpufilt.synthetic import faulted, noisy, plane_wave, snr
 
 flows = pytest.mark.parametrize("flow", [gf.eced, gf.eed, gf.ced], ids=lambda function: function.__name__)

@@ -5,7 +5,7 @@ import pytest
 
 import gpufilt as gf
 from gpufilt.backends import get_backend
-from gpufilt.engine import METHODS, Job, example_data
+from gpufilt.engine import METHODS, FilterJob, example_data
 from gpufilt.synthetic import faulted, noisy, plane_wave, snr
 from tests.engine.test_every_method import first_examples
 
@@ -18,7 +18,7 @@ def model(shape, seed=0):
 
 
 def results(method, sources):
-    job, backend = Job(method, sources), get_backend()
+    job, backend = FilterJob(method, sources), get_backend()
     return job.compute(backend, job.settle(backend))
 
 

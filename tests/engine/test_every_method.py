@@ -9,8 +9,8 @@ import pytest
 
 import gpufilt._public  # defines the methods
 from gpufilt.backends import get_backend
-from gpufilt.engine import METHODS, Job, tiles
-from gpufilt.engine.pipeline import Computer, Gathered, Part, stream
+from gpufilt.engine import METHODS, FilterJob, tiles
+from gpufilt.engine.pipeline import Gathered, TileComputer, TileJob, stream
 
 NAMES = sorted(METHODS)
 
@@ -19,7 +19,7 @@ def first_examples(name):
     """The first example of each rank."""
     found = {}
     for example in METHODS[name].examples():
-        job = Job(example.method, {name: np.asarray(array) for name, array in example.arrays.items()})
+        job = FilterJob(example.method, {name: np.asarray(array) for name, array in example.arrays.items()})
         found.setdefault(len(job.shape), (job, example.agreement))
     return list(found.values())
 
@@ -31,7 +31,7 @@ def grown(job, shape):
         lengths = tiles.extent(job.key(name, tuple(slice(0, n) for n in shape)))
         padding = [(0, wanted - n) for wanted, n in zip(lengths, array.shape, strict=True)]
         sources[name] = np.pad(array, padding, mode="symmetric") if array.ndim else array
-    return Job(job.method, sources)
+    return FilterJob(job.method, sources)
 
 
 def decibels(whole, tiled):
@@ -51,9 +51,9 @@ def test_tiles_match_the_whole(name):
             job = grown(small, [length if k == axis else n for k, n in enumerate(small.shape)])
             estimate = job.settle(backend)
             edges = [[0, n // 3 + 1, 2 * n // 3, n] if k == axis else [0, n] for k, n in enumerate(job.shape)]
-            parts = [Part(job, tile, estimate) for tile in tiles.tiles_of(edges, job.shape, job.needs(estimate))]
+            parts = [TileJob(job, tile, estimate) for tile in tiles.tiles_of(edges, job.shape, job.needs(estimate))]
             gathered = Gathered(job.whole)
-            stream(parts, 3, Computer(backend), lambda part, results, to=gathered: to.put(part.tile.core, results))
+            stream(parts, 3, TileComputer(backend), lambda part, results, to=gathered: to.put(part.tile.core, results))
             for output, *pair in zip(
                 job.method.outputs(), job.compute(backend, estimate), gathered.arrays, strict=True
             ):

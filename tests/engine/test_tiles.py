@@ -13,8 +13,8 @@ import xarray as xr
 import gpufilt as gf
 from gpufilt import bound
 from gpufilt.backends import get_backend
-from gpufilt.engine import Input, Job, Method, Needs, Output, memory, run, tiles, transfer
-from gpufilt.engine.pipeline import Computer, Part, stream
+from gpufilt.engine import FilterJob, Input, Method, Needs, Output, memory, run, tiles, transfer
+from gpufilt.engine.pipeline import TileComputer, TileJob, stream
 from gpufilt.synthetic import faulted, noisy, snr
 
 
@@ -82,13 +82,13 @@ def test_the_limit_of_an_enclosing_control_group_counts(tmp_path):
 @pytest.fixture
 def boxes(monkeypatch):
     """Those that are computed."""
-    seen, compute = [], Job.compute
+    seen, compute = [], FilterJob.compute
 
     def noting(job, backend, estimate, box=None, report=None):
         seen.append(box)
         return compute(job, backend, estimate, box, report)
 
-    monkeypatch.setattr(Job, "compute", noting)
+    monkeypatch.setattr(FilterJob, "compute", noting)
     return seen
 
 
@@ -122,18 +122,18 @@ def test_an_infinity_in_a_tile_is_placed_in_the_whole(section, monkeypatch):
 
 
 def test_reading_filtering_and_writing_overlap(section):
-    job, backend = Job(gf.eced.method(), {"data": section}), get_backend()
+    job, backend = FilterJob(gf.eced.method(), {"data": section}), get_backend()
     estimate, meeting = job.settle(backend), threading.Barrier(3, timeout=60)
     planned = tiles.tiles_of([[0, 50, 100, 150], [0, 260]], job.shape, job.needs(estimate))
 
     def parts():
         for number, tile in enumerate(planned):
             _ = number == 2 and meeting.wait()
-            yield Part(job, tile, estimate, number)
+            yield TileJob(job, tile, estimate, number)
 
     def compute(part, *rest):
         _ = part.label == 1 and meeting.wait()
-        return Computer(backend)(part, *rest)
+        return TileComputer(backend)(part, *rest)
 
     compute.backend = backend
     stream(parts(), 3, compute, lambda part, _: part.label == 0 and meeting.wait())

@@ -9,7 +9,7 @@ import pytest
 
 import gpufilt as gf
 from gpufilt.backends import get_backend
-from gpufilt.engine import METHODS, Job, example_data, vetting
+from gpufilt.engine import METHODS, FilterJob, example_data, vetting
 
 DATA = example_data(2)
 FIRST_RELEASE = Path(__file__).with_name("estimates_version_1.jsonl").read_text().splitlines()
@@ -25,7 +25,7 @@ def test_every_number_is_checked(name, monkeypatch):
         min(METHODS[name].examples(), key=lambda e: np.size(next(iter(e.arrays.values())))),
         get_backend(),
     )
-    job = Job(example.method, {name: np.asarray(array) for name, array in example.arrays.items()})
+    job = FilterJob(example.method, {name: np.asarray(array) for name, array in example.arrays.items()})
     sound, specimens = job.settle(backend), [vetting._specimen(job, layered) for layered in (False, True)]
     specimen = specimens[True]
     monkeypatch.setattr(vetting, "_specimen", lambda job, layered: specimens[layered])

@@ -10,7 +10,7 @@ from scipy import ndimage
 import gpufilt as gf
 from benchmarks.cases import fault_f1
 from benchmarks.faults import CUBE, SECTION, hale_likelihood, labelled_f1, normal_error, unfaulted
-from gpufilt.faults.detect import DetectFaults
+from gpufilt.filters.faults.detect import DetectFaults
 from gpufilt.synthetic import faulted, noisy
 from tests.engine import test_every_method
 from tests.faults.models import layers

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpufilt as gf
-from gpufilt.faults.result import unit_normals
+from gpufilt.filters.faults.result import unit_normals
 
 
 def distance(shape, dip, azimuth):

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import gpufilt as gf
-from gpufilt.faults import labels as labelling
-from gpufilt.faults.result import unit_normals
+from gpufilt.filters.faults import labels as labelling
+from gpufilt.filters.faults.result import unit_normals
 from tests.faults.models import drawn
 
 SHAPE = (48, 44, 50)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gpufilt as gf
-from gpufilt.faults.result import unit_normals
+from gpufilt.filters.faults.result import unit_normals
 from tests.faults.models import layers, slipped
 from tests.io.builders import position, survey
 

@@ -11,7 +11,7 @@ import pytest
 from gpufilt.backends import KERNELS, get_backend
 from gpufilt.doctor.agreement import KERNEL_AGREEMENT, Comparison
 from gpufilt.doctor.watching import watched
-from gpufilt.engine import METHODS, Job, all_examples, run
+from gpufilt.engine import METHODS, FilterJob, all_examples, run
 from tests.gpu import nvrtc
 
 CHECKS = {check.label: check for check in all_examples()}
@@ -50,7 +50,7 @@ def test_arrays_are_copied_in_once_and_out_once(cuda, label):
     case = CASES[label]
     arrays = {name: np.asarray(value) for name, value in case.arrays.items() if value is not None}
     # The estimate reads samples of a bounded size, which on so small an example would look like the volume.
-    estimate = Job(case.method, arrays).settle(get_backend("cuda"))
+    estimate = FilterJob(case.method, arrays).settle(get_backend("cuda"))
     on_device = call(case, {name: cupy.asarray(array) for name, array in arrays.items()}, estimate=estimate)
     assert all(isinstance(result, cupy.ndarray) for result in on_device)
 

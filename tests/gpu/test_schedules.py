@@ -7,9 +7,9 @@ import pytest
 
 from gpufilt.backends import cuda as cuda_backend
 from gpufilt.backends import get_backend, separable
-from gpufilt.diffusion.stepping import diffusion_step
 from gpufilt.doctor.agreement import decibels
-from gpufilt.structure.smoothing import divide
+from gpufilt.filters.diffusion.stepping import diffusion_step
+from gpufilt.filters.structure.smoothing import divide
 from tests.gpu import nvrtc
 
 SHAPES = [(1, 1), (2, 3), (17, 65), (33, 129), (1, 5, 7), (2, 1, 2), (3, 2, 1), (35, 17, 9), (5, 18, 66), (4, 15, 63)]

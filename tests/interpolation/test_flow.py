@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import gpufilt as gf
 from gpufilt.backends import get_backend
-from gpufilt.interpolation import functional, schemes
+from gpufilt.filters.interpolation import functional, schemes
 from gpufilt.synthetic import noisy, snr
 from tests.interpolation.cases import every, layers, packets
 

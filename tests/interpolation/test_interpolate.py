@@ -5,9 +5,9 @@ import pytest
 
 import gpufilt as gf
 from gpufilt.backends import get_backend
-from gpufilt.engine import Job, tiles
-from gpufilt.interpolation import geometry, kriging
-from gpufilt.interpolation.method import Interpolate
+from gpufilt.engine import FilterJob, tiles
+from gpufilt.filters.interpolation import geometry, kriging
+from gpufilt.filters.interpolation.method import Interpolate
 from gpufilt.synthetic import snr
 from tests.interpolation.cases import every, layers, random_mask
 
@@ -113,7 +113,7 @@ def test_any_shape_and_mask_gives_bounded_values(seed):
 )
 def test_tiles_cost_little(shape, faults, known, sides, scheme):
     data, backend = layers(shape, faults=faults)[0], get_backend()
-    job = Job(Interpolate(scheme=scheme), {"data": data, "known": known})
+    job = FilterJob(Interpolate(scheme=scheme), {"data": data, "known": known})
     estimate = job.settle(backend)
     needs, tiled = job.needs(estimate), np.empty_like(data)
     for tile in tiles.tiles_of(tiles.regular(shape, needs, (*sides, shape[-1])), shape, needs):

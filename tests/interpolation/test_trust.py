@@ -10,9 +10,9 @@ from scipy import ndimage
 
 import gpufilt as gf
 from gpufilt.backends import get_backend
-from gpufilt.engine import Job, tiles
-from gpufilt.interpolation.method import WithConfidence
-from gpufilt.interpolation.trials import Gaps
+from gpufilt.engine import FilterJob, tiles
+from gpufilt.filters.interpolation.method import WithConfidence
+from gpufilt.filters.interpolation.trials import Gaps
 from gpufilt.synthetic import noisy, snr
 from tests.interpolation.cases import every, layers, random_mask, wandering, with_holes
 
@@ -102,7 +102,7 @@ def test_filled_inlines_are_no_sharper_than_true_ones():
 @pytest.mark.parametrize(("shape", "width", "period"), [((400, 64), 12, 100), ((40, 130, 40), 6, 40)])
 def test_tiles_match_the_whole_beside_holes(shape, width, period):
     data, backend = noisy(layers(shape)[0], 6, "band"), get_backend()
-    job = Job(WithConfidence(), {"data": data, "known": with_holes(shape[:-1], width, period)})
+    job = FilterJob(WithConfidence(), {"data": data, "known": with_holes(shape[:-1], width, period)})
     estimate = job.settle(backend)
     assert estimate.numbers["stiffness"]
     needs, tiled = job.needs(estimate), np.empty((2, *shape), np.float32)

@@ -155,7 +155,7 @@ def test_missing_empty_and_foreign_files(tmp_path):
 def test_xarray_opens_our_zarr(tmp_path, monkeypatch):
     xarray = pytest.importorskip("xarray")
     pytest.importorskip("zarr")
-    monkeypatch.setattr("gpufilt.io.zarr_store._CHUNK", 20)
+    monkeypatch.setattr("gpufilt.io.grids.zarr_store._CHUNK", 20)
     volume = read(survey(tmp_path / "a.sgy", CUBE, pick=slice(1, None)))
     write(tmp_path / "a.zarr", volume)
     array = xarray.open_zarr(tmp_path / "a.zarr", chunks=None)["data"]

@@ -165,8 +165,8 @@ def test_a_byte_outside_the_header_is_refused(path, byte):
 @pytest.fixture
 def large(monkeypatch):
     """Files of a few thousand traces count as large, and have only some of their headers probed."""
-    monkeypatch.setattr("gpufilt.io.sorted_cube.SMALLEST", 0)
-    monkeypatch.setattr("gpufilt.io.sorted_cube._PROBES", 5)
+    monkeypatch.setattr("gpufilt.io.segy.sorted_cube.SMALLEST", 0)
+    monkeypatch.setattr("gpufilt.io.segy.sorted_cube._PROBES", 5)
     return noise(70, 60, 3)
 
 

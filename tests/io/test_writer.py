@@ -39,7 +39,7 @@ def load(path, **options):
 
 @every_format
 def test_boxes_in_any_order_give_the_same_bytes(tmp_path, volume, suffix, monkeypatch):
-    monkeypatch.setattr("gpufilt.io.zarr_store._CHUNK", 200)
+    monkeypatch.setattr("gpufilt.io.grids.zarr_store._CHUNK", 200)
     whole, tiled = tmp_path / "whole", tmp_path / "tiled"
     whole.mkdir(), tiled.mkdir()
     write(whole / f"out{suffix}", CUBE, like=volume)

@@ -207,8 +207,8 @@ def test_delays_that_say_nothing_of_the_data(path):
 
 
 def test_one_late_trace_in_a_large_cube_is_never_misread(path, monkeypatch):
-    monkeypatch.setattr("gpufilt.io.sorted_cube.SMALLEST", 0)
-    monkeypatch.setattr("gpufilt.io.sorted_cube._PROBES", 5)
+    monkeypatch.setattr("gpufilt.io.segy.sorted_cube.SMALLEST", 0)
+    monkeypatch.setattr("gpufilt.io.segy.sorted_cube._PROBES", 5)
     cube = noise(70, 60, 3)
     survey(path, cube, fields={(109, 2): 4 * (np.arange(4200) == 3001)})
     with pytest.raises(ValueError, match=r"trace 3002 .* another delay.*--geometry cube"):

@@ -5,8 +5,8 @@ import pytest
 from scipy import ndimage
 
 from gpufilt.backends import get_backend
-from gpufilt.learned import Network, shipped
-from gpufilt.learned.layers import Convolution, add_coarse, pooled
+from gpufilt.filters.learned import Network, shipped
+from gpufilt.filters.learned.layers import Convolution, add_coarse, pooled
 
 SHAPES = [(1, 1, 3, 1), (3, 5, 2, 7), (2, 4, 5, 37)]
 

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import gpufilt as gf
 from gpufilt.backends import get_backend
-from gpufilt.structure.coarse import CoarseGrid
+from gpufilt.filters.structure.coarse import CoarseGrid
 from gpufilt.synthetic import faulted, noisy, snr
 
 CLEAN = faulted((96, 128), faults=1).clean

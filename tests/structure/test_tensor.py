@@ -4,7 +4,7 @@ from scipy import ndimage
 
 import gpufilt as gf
 from gpufilt.backends import get_backend
-from gpufilt.structure.smoothing import gaussian
+from gpufilt.filters.structure.smoothing import gaussian
 from gpufilt.synthetic import plane_wave, snr
 
 

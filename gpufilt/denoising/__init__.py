@@ -1,6 +1,0 @@
-"""The denoiser with nothing to tune, and its stage for acquisition footprint."""
-
-from gpufilt.denoising.automatic import denoise
-from gpufilt.denoising.footprint import remove_footprint
-
-__all__ = ["denoise", "remove_footprint"]

@@ -1,0 +1,183 @@
+"""Edge- and coherence-enhancing diffusion, and its option of stopping at faults."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpufilt.backends import Array, kernel
+from gpufilt.engine import (
+    Estimate,
+    Example,
+    Numbers,
+    Progress,
+    Samples,
+    Scales,
+    example_data,
+    flag,
+    implements,
+    run,
+    scales,
+)
+from gpufilt.filters.diffusion.flow import Flow, TensorDiffusion
+from gpufilt.filters.structure.eigen import leading_pair, solve_with_numpy
+from gpufilt.filters.structure.smoothing import axis_scales, gaussian
+from gpufilt.filters.structure.tensor import RHO_HELP
+
+
+@dataclass(frozen=True, kw_only=True)
+class Eced(TensorDiffusion):
+    """Smooth along the layers by edge- and coherence-enhancing diffusion."""
+
+    name = "eced"
+    rho: Scales = scales(3.0, RHO_HELP)
+    preserve_faults: bool = flag(False, "stop the smoothing where the layers break")
+
+    def strength(self, flow: Flow) -> Array:
+        return leading_pair(flow.backend, flow.tensor(self.sigma, self.rho))[0]
+
+    def field(self, flow: Flow, energy: Array, threshold: float) -> Array:
+        tensor = flow.tensor(self.sigma, self.rho)
+        flow.backend.run(_eced_field, flow.u.shape, tensor, energy, threshold)
+        return tensor[: flow.u.ndim]
+
+    def cycle_times(self) -> list[float]:
+        if not self.preserve_faults:
+            return super().cycle_times()
+        # Faults show only once the first noise is gone, and must not be blurred by then: start with short cycles.
+        count = max(3, round(3 * math.sqrt(self.time)))
+        return [self.time * (2 * n + 1) / count**2 for n in range(count)]
+
+    def settle(self, samples: Samples) -> Numbers:
+        numbers = super().settle(samples)
+        if self.preserve_faults:  # each cycle's threshold comes from what the earlier ones left, so run them all
+            blocks = samples.blocks()
+            flows = [Flow(block) for block in blocks]
+            numbers["fault_thresholds"] = thresholds = []
+            for time in numbers["cycle_times"]:
+                fields = [self.next_field(flow, numbers) for flow in flows]
+                changes = [_change(flow, field) for flow, field in zip(flows, fields, strict=True)]
+                thresholds.append(3 * samples.quantile(blocks, list(map(Flow.relative, flows, changes))))
+                for flow, field, change in zip(flows, fields, changes, strict=True):
+                    flow.advance(field, time, _as_factor(flow, change, thresholds[-1]))
+        return numbers
+
+    def scale(self, flow: Flow, field: Array, numbers: Numbers, cycle: int) -> Array:
+        if not self.preserve_faults:
+            return None
+        return _as_factor(flow, _change(flow, field), numbers["fault_thresholds"][cycle])
+
+    @classmethod
+    def examples(cls) -> Iterator[Example]:
+        yield from super().examples()
+        for ndim in (2, 3):
+            holed = example_data(ndim)
+            holed[2, ..., :30] = np.nan
+            yield Example(cls(preserve_faults=True, contrast=0.1, time=1), {"data": holed})
+        wild = example_data(3)  # a loud trace, a spike, and a trace of filler, none of which reach the filter
+        wild[3, 2] *= 30
+        wild[1, 8, 20], wild[5, 6] = 99, 2
+        yield Example(cls(time=1), {"data": wild})
+
+
+def _change(flow: Flow, field: Array) -> Array:
+    """How much the data changes along the layers, averaged over a wavelet's length but hardly across traces."""
+    flow.backend.run(_change_along_layers, flow.u.shape, flow.u, field, flow.spare)
+    return gaussian(flow.backend, flow.spare, axis_scales(flow.u.ndim, 0.6, 3.0), out=flow.work[-1])
+
+
+def _as_factor(flow: Flow, change: Array, threshold: float) -> Array:
+    flow.backend.run(_fault_factor, change.shape, change, flow.energy, threshold)
+    return change
+
+
+def edge_blocking(strength: Array, energy: Array, threshold: float) -> Array:
+    """The root of 1 less the diffusivity across an edge, for the references of kernels."""
+    limit = threshold if energy is None else threshold * energy.astype(float)
+    with np.errstate(all="ignore"):
+        ratio = np.where(2 * strength > limit, limit / strength, 2)
+    return np.exp(-0.5 * 3.31488 * ratio**4)
+
+
+@kernel("diffusivity.cuh")
+def _eced_field(tensor: Array, energy: Array, threshold: float, *, rank: int) -> None:
+    values, vectors = solve_with_numpy(tensor)
+    tensor[:rank] = edge_blocking(values[0], energy, threshold) * vectors[0]
+
+
+@kernel("diffusivity.cuh")
+def _change_along_layers(u: Array, field: Array, change: Array, *, rank: int) -> None:
+    from scipy.ndimage import correlate1d
+
+    gradient = np.stack([correlate1d(u, [-0.5, 0, 0.5], axis, mode="reflect") for axis in range(rank)])
+    change[...] = np.maximum((gradient**2).sum(axis=0) - (gradient * field).sum(axis=0) ** 2, 0)
+
+
+@kernel("diffusivity.cuh")
+def _fault_factor(change: Array, energy: Array, threshold: float) -> None:
+    change[...] = 1 / (1 + (change / np.maximum(threshold * energy.astype(float), 1e-30)) ** 2)
+
+
+@implements(Eced)
+def eced(
+    data: Any,
+    *,
+    time: float = Eced.time,
+    sigma: Scales = Eced.sigma,
+    rho: Scales = Eced.rho,
+    contrast: float | None = Eced.contrast,
+    preserve_faults: bool = Eced.preserve_faults,
+    live: Any = None,
+    estimate: Estimate | None = None,
+    backend: str | None = None,
+    progress: Progress = None,
+) -> Any:
+    """Smooth along the layers by edge- and coherence-enhancing diffusion.
+
+    Solves du/dt = div(D grad u) with no flow through the edges. D = I - (1 - l) v vᵀ, where v is the normal of the
+    layers from the structure tensor, and l = 1 - exp(-3.31488 (contrast² / μ)⁴) for its largest eigenvalue μ. So the
+    data always diffuses along the layers, and across them only where they are weaker than `contrast`.
+
+    Layers steeper than about one sample a trace lose amplitude if they are also thin; `denoise` does not.
+
+    Parameters
+    ----------
+    data : array
+        (trace, time) or (inline, crossline, time). Missing samples come back as they are.
+    time : float
+        How long to diffuse. The smoothing reaches about sqrt(2 time) samples. Any time is stable.
+    sigma, rho : float, or one for each axis
+        The scales of the structure tensor, in samples: of its gradient, and of its averaging.
+    contrast : float, optional
+        In amplitude per sample. By default it follows the local amplitude, at about a third of the typical gradient.
+        Infinity gives linear diffusion.
+    preserve_faults : bool
+        Slow the diffusion wherever the data changes along the layers much more than it typically does.
+    live : bool array or True, optional
+        Which traces or samples hold data. By default all but NaN and a trace's leading and trailing zeros.
+    estimate : Estimate or path, optional
+        From `gpufilt.estimate`. It supplies the contrast, and the options that are left out here.
+    backend : {"cuda", "cpu", "numpy"}, optional
+        By default the fastest that works.
+    progress : bool or function, optional
+        True draws a bar; a function is called with the fraction done.
+
+    Returns
+    -------
+    array
+        The filtered data, float32, in the kind of array that came in.
+
+    Examples
+    --------
+    >>> import gpufilt as gf
+    >>> clean = gf.synthetic.faulted((80, 100)).clean
+    >>> filtered = gf.eced(gf.synthetic.noisy(clean, 0), preserve_faults=True)
+    >>> gf.synthetic.snr(clean, filtered) > 6
+    True
+    """
+    method = Eced(time=time, sigma=sigma, rho=rho, contrast=contrast, preserve_faults=preserve_faults)
+    return run(method, data, live=live, estimate=estimate, backend=backend, progress=progress)

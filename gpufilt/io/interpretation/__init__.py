@@ -1,0 +1,1 @@
+"""What interpreters exchange as text: horizons, fault sticks, fault surfaces and tables."""
