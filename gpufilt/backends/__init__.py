@@ -3,7 +3,7 @@
 from gpufilt.backends.base import Array, Backend, BackendError, is_device_array
 from gpufilt.backends.choice import BACKEND_NAMES, BackendWarning, get_backend
 from gpufilt.backends.kernel import KERNELS, Kernel, kernel
-from gpufilt.backends.reduce import dot
+from gpufilt.backends.reduce import all_of, any_of, count_of, dot, sum_of
 from gpufilt.backends.separable import separable
 from gpufilt.backends.sources import Routine
 
@@ -16,9 +16,13 @@ __all__ = [
     "BackendWarning",
     "Kernel",
     "Routine",
+    "all_of",
+    "any_of",
+    "count_of",
     "dot",
     "get_backend",
     "is_device_array",
     "kernel",
     "separable",
+    "sum_of",
 ]
