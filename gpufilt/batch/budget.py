@@ -78,7 +78,7 @@ class Budget(NamedTuple):
         thrifty = tiles.limit_for(shape, needs, 2) if workers > 1 else limit
         while math.prod(len(axis) - 1 for axis in edges) < workers and (limit := limit * 3 // 4) >= thrifty:
             edges = tiles.plan(shape, needs, limit)
-        return edges
+        return edges if self.device is None else transfer.overlapping(edges, shape, needs)
 
     def _host_cost(self, job: FilterJob, needs: Needs) -> float:
         return bytes_per_sample(job, needs.memory if self.device is None else job.widths()[1])

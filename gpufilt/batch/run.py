@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import collections
 import errno
+import functools
 import math
 import os
 import shutil
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 
+from gpufilt.backends.threads import thread_count
 from gpufilt.batch.budget import WASTEFUL, Budget
 from gpufilt.batch.journal import Journal
 from gpufilt.batch.local import Executor
@@ -30,6 +33,7 @@ from gpufilt.io.grids.unpacked import passes, unpacked, unpacked_size
 from gpufilt.io.provenance import SIDECAR
 
 _SLAB = 1 << 20  # samples that are written at once, which keeps the copies that writing makes small
+_ENCODERS = 4  # threads that encode and write slabs beside a GPU, which leaves the processors idle
 _UNPACKED = 1 << 24  # samples at once
 _PER_TILE = 1000  # bytes
 _PASSES = 8  # over a Zarr store: for more, it pays to unpack it once
@@ -148,6 +152,9 @@ class FileRun:
             for writer in writers:
                 stack.enter_context(writer)
             outputs = _Outputs(self.task, list(zip(self._targets, writers, strict=True)), journal)
+            if budget.device is not None and budget.bound is None:  # each thread takes memory for its slab
+                encoders = ThreadPoolExecutor(min(_ENCODERS, thread_count()), "gpufilt-encode")
+                outputs.map = stack.enter_context(encoders).map
             try:
                 self._take_over(journal, writers)
                 outputs.slices.create()
@@ -228,6 +235,7 @@ class _Outputs:
     def __init__(self, task: FileTask, writers: list[tuple[Target, Writer]], journal: Journal) -> None:
         self.task, self.writers, self.journal = task, writers, journal
         self.slices = Slices(task, journal.folder)
+        self.map: Callable[..., Iterator[None]] = map  # or that of a pool of threads
         self._unnoted: list[Box] = []
         self._due = 0.0
 
@@ -237,14 +245,16 @@ class _Outputs:
         for target, writer in self.writers:
             result = results[target.output]
             result = (result if target.component is None else result[target.component]).reshape(shape)
-            for start in range(0, shape[0], step):
-                values = result[start : start + step]
-                slab = (slice(box[0].start + start, box[0].start + start + len(values)), *box[1:])
-                writer.write(slab, np.subtract(self.task.data[slab], values) if target.removed else values)
+            write = functools.partial(self._write, target, writer, box, result)
+            list(self.map(write, [slice(start, min(start + step, shape[0])) for start in range(0, shape[0], step)]))
             self.slices.keep(target.label, box, result)
         self._unnoted.append(box)
         if time.monotonic() >= self._due:
             self.checkpoint()
+
+    def _write(self, target: Target, writer: Writer, box: Box, result: np.ndarray, rows: slice) -> None:
+        slab = (slice(box[0].start + rows.start, box[0].start + rows.stop), *box[1:])
+        writer.write(slab, np.subtract(self.task.data[slab], result[rows]) if target.removed else result[rows])
 
     def checkpoint(self) -> None:
         """Small tiles share one, so that waiting for the disk takes a fifth of the time at most."""

@@ -1,5 +1,6 @@
 """Device arrays: NumPy does the arithmetic, under CuPy's rules."""
 
+import functools
 import operator
 import sys
 from types import SimpleNamespace
@@ -175,9 +176,11 @@ class ndarray:
             raise TypeError("`out` must be a numpy.ndarray of the same dtype and shape")
         elif not (out.flags.c_contiguous or out.flags.f_contiguous):
             raise RuntimeError("`out` cannot be specified when copying to non-contiguous ndarray")
+        elif stream is not None and not blocking and DEVICE.is_pinned(out):
+            stream.pending.append(functools.partial(np.copyto, out, self._host))
         else:
             out[...] = self._host
-        DEVICE.download(out)
+        DEVICE.download(out, blocking)
         return out
 
     def set(self, arr, stream=None):
@@ -186,7 +189,10 @@ class ndarray:
         if not (self.flags.c_contiguous or self.flags.f_contiguous):
             raise RuntimeError("Cannot set to non-contiguous array")
         DEVICE.upload(arr)
-        self._host[...] = arr
+        if stream is not None and DEVICE.is_pinned(arr):
+            stream.pending.append(functools.partial(np.copyto, self._host, arr))
+        else:
+            self._host[...] = arr
 
     def item(self):
         return self.get().item()

@@ -140,13 +140,13 @@ class EmulatedDevice:
         return array
 
     def upload(self, host):
-        self.uploads.append(Copy(host.nbytes, self._is_pinned(host)))
+        self.uploads.append(Copy(host.nbytes, self.is_pinned(host)))
 
-    def download(self, host):
-        self.downloads.append(Copy(host.nbytes, self._is_pinned(host)))
-        self.synchronisations += 1
+    def download(self, host, blocking=True):
+        self.downloads.append(Copy(host.nbytes, self.is_pinned(host)))
+        self.synchronisations += blocking
 
-    def _is_pinned(self, host):
+    def is_pinned(self, host):
         return any(np.may_share_memory(host, pinned) for pinned in list(self._pinned.values()))
 
     def _check_room(self, size):

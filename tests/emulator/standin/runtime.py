@@ -1,4 +1,8 @@
-"""`cupy.cuda`: devices, streams, events and memory pools. All work is done by the time a call returns."""
+"""`cupy.cuda`: devices, streams, events and memory pools.
+
+Kernels are done by the time a call returns. A copy through pinned memory that need not block is made as late as CUDA
+allows: when its stream is waited for.
+"""
 
 import itertools
 import time
@@ -153,6 +157,7 @@ class Stream:
 
     def __init__(self, null=False, non_blocking=False, ptds=False):
         self.ptr = 0 if null else next(self._handles)
+        self.pending = []  # copies, as functions
         self._outer = []
 
     def __enter__(self):
@@ -167,6 +172,8 @@ class Stream:
         return self
 
     def synchronize(self):
+        while self.pending:
+            self.pending.pop(0)()
         deviceSynchronize()
 
     def record(self, event=None):
