@@ -19,7 +19,7 @@ import numpy as np
 import gpufilt
 from benchmarks.cases import volume
 from benchmarks.peers import Peer, PeerMissing
-from benchmarks.timing import Timed, timed, warm_up
+from benchmarks.timing import Timed, peak_bytes, timed
 
 Call = Callable[..., Any]
 OPTIONAL = ("peers", "threads", "memory", "growth")
@@ -75,9 +75,9 @@ class Report:
         try:
             if "peers" not in self.skip:
                 return peer(*arrays)
-            self._leave_out(peer.adapter, "skipped")
+            self.leave_out(peer.adapter, "skipped")
         except PeerMissing as error:
-            self._leave_out(peer.adapter, str(error))
+            self.leave_out(peer.adapter, str(error))
         return None
 
     def speed(
@@ -99,7 +99,7 @@ class Report:
         """How many times as fast two threads are as one, by the wall clock: it needs two idle cores."""
         label = f"{label}, two threads / one"
         if "threads" in self.skip:
-            return self._leave_out(label, "skipped")
+            return self.leave_out(label, "skipped")
         # In turns, because on a shared machine the cores' speed drifts.
         times = [_in_fresh_process({"GPUFILT_THREADS": n}, _wall_time, call, *arrays) for n in "12" * 4]
         rounds = ", ".join(f"{one / two:.2f}" for one, two in zip(times[::2], times[1::2], strict=True))
@@ -110,11 +110,11 @@ class Report:
         """Peak growth of a fresh process's resident set, output included, as a multiple of the first array."""
         label = f"{label}, peak memory"
         if "memory" in self.skip:
-            return self._leave_out(label, "skipped")
+            return self.leave_out(label, "skipped")
         if platform.system() != "Linux":
-            return self._leave_out(label, "needs Linux")
+            return self.leave_out(label, "needs Linux")
         # A fixed threshold makes glibc give freed arrays back, so that the warm-up hides nothing.
-        peak = _in_fresh_process({"MALLOC_MMAP_THRESHOLD_": "131072"}, _peak_bytes, call, *arrays)
+        peak = _in_fresh_process({"MALLOC_MMAP_THRESHOLD_": "131072"}, peak_bytes, call, *arrays)
         return self.figure(label, peak / arrays[0].nbytes, "x input", at_most=at_most)
 
     def growth(
@@ -129,13 +129,14 @@ class Report:
         """Speed per voxel of `call(make(size))` at the larger size, as a share of that at the smaller."""
         label = f"{label}, speed at {sizes[1]}^3 / at {sizes[0]}^3"
         if "growth" in self.skip:
-            return self._leave_out(label, "skipped")
+            return self.leave_out(label, "skipped")
         # Twice, because a virtual machine is slow to supply memory that it has not used lately.
         small, large = ([data.size / timed(call, data).seconds for _ in range(2)] for data in map(make, sizes))
         note = f"{max(large) / 1e6:.3g} Mvoxel/s; {large[0] / 1e6:.3g} in the first run"
         return self.figure(label, max(large) / max(small), "x", at_least=at_least, note=note)
 
-    def _leave_out(self, label: str, reason: str) -> float:
+    def leave_out(self, label: str, reason: str) -> float:
+        """Count a figure as not measured, and say why."""
         self.unmeasured += 1
         print(f"  {label:<58} not measured: {reason}", flush=True)
         return math.nan
@@ -148,17 +149,6 @@ def _in_fresh_process(environment: dict[str, str], function: Callable[..., float
 
 def _wall_time(call: Call, *arrays: Any) -> float:
     return timed(call, *arrays, clock=time.perf_counter).seconds
-
-
-def _peak_bytes(call: Call, *arrays: Any) -> float:
-    def resident(key: str) -> int:
-        return int(_field("/proc/self/status", key).split()[0]) * 1024
-
-    warm_up(call, *arrays)
-    Path("/proc/self/clear_refs").write_text("5")  # resets the peak
-    before = resident("VmRSS")
-    call(*arrays)
-    return resident("VmHWM") - before
 
 
 def _processor() -> str:

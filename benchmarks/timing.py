@@ -1,9 +1,11 @@
-"""One way to time a call, for gpufilt and for the peers. Runs on Python 3.9 too, and loads no NumPy."""
+"""One way to measure a call, for gpufilt and for the peers. Runs on Python 3.9 too, and loads no NumPy."""
 
 from __future__ import annotations
 
+import re
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 ONE_THREAD = dict.fromkeys(
@@ -37,6 +39,19 @@ def timed(call: Callable[..., Any], *arrays: Any, clock: Callable[[], float] = t
         value = call(*arrays)
         times.append(clock() - start)
     return Timed(value, min(times))
+
+
+def peak_bytes(call: Callable[..., Any], *arrays: Any) -> int:
+    """How far `call(*arrays)` raises this process's resident set, on Linux."""
+
+    def resident(key: str) -> int:
+        return 1024 * int(re.findall(rf"{key}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+
+    warm_up(call, *arrays)
+    Path("/proc/self/clear_refs").write_text("5")  # resets the peak
+    before = resident("VmRSS")
+    call(*arrays)
+    return resident("VmHWM") - before
 
 
 def warm_up(call: Callable[..., Any], *arrays: Any) -> None:
