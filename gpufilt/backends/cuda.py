@@ -7,7 +7,6 @@ import functools
 import itertools
 import math
 import sys
-import time
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -26,7 +25,7 @@ THREADS = 256  # in a block of the generic launcher
 _MOST_BLOCKS = 65535  # along a grid's y and z
 _LARGE = 2**28  # bytes of an upload
 _SCALARS = {**TYPES, "bool": np.int32}
-_COMPILED = 0.2  # seconds: CuPy does not tell whether a module came from its cache, but that is quicker
+_PLANS = 1 / 16  # the share of the memory that cached FFT plans may keep; tiles leave more than that free
 _BLOCKS_EACH = 4  # for a multiprocessor, so that some compute while others wait for memory
 # RuntimeErrors of CuPy. cuFFT often reports a plan that does not fit as an internal error.
 _OUT_OF_MEMORY = ("CUFFT_ALLOC_FAILED", "CUFFT_INTERNAL_ERROR", "cudaErrorMemoryAllocation", "CUDA_ERROR_OUT_OF_MEMORY")
@@ -63,9 +62,14 @@ class CudaBackend(Backend):
 
     @property
     def fft(self) -> Any:
-        """`cupyx.scipy.fft`."""
+        """`cupyx.scipy.fft`. CuPy caches plans with their work areas; they are dropped here if they keep too much."""
         import cupyx.scipy.fft
 
+        plans, pool = self.xp.fft.config.get_plan_cache(), self.xp.get_default_memory_pool()
+        if held := plans.get_curr_memsize():
+            memory = min(self.xp.cuda.runtime.memGetInfo()[0] + pool.total_bytes(), pool.get_limit() or math.inf)
+            if held > _PLANS * memory:
+                plans.clear()
         return cupyx.scipy.fft
 
     @contextlib.contextmanager
@@ -162,17 +166,24 @@ class CudaBackend(Backend):
     def _function(self, routine: Routine, constants: dict[str, int], bounds: tuple[int, ...], sites: bool) -> Any:
         key = (routine, routine.variant(constants), bounds)
         if key not in self._functions:
-            start = time.monotonic()
             module = self.xp.RawModule(code=device_source(*key, sites=sites), options=OPTIONS)
+            module.compile(log_stream=_NOTICE)
             self._functions[key] = module.get_function(f"gf_{routine.name}")
-            if time.monotonic() - start > _COMPILED:
-                _announce()
         return self._functions[key]
 
 
-@functools.cache
-def _announce() -> None:
-    print("gpufilt: compiling kernels for this GPU, once; CuPy keeps them in its cache", file=sys.stderr)
+class _Notice:
+    """Takes the compiler's log, which CuPy writes only when a module is not in its cache, and tells the user once."""
+
+    given = False
+
+    def write(self, _log: str) -> None:
+        if not self.given:
+            self.given = True
+            print("gpufilt: compiling kernels for this GPU, once; CuPy keeps them in its cache", file=sys.stderr)
+
+
+_NOTICE = _Notice()
 
 
 def device_source(routine: Routine, variant: str, bounds: tuple[int, ...], *, sites: bool) -> str:

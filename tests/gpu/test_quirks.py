@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import gpufilt as gf
-from gpufilt.backends import get_backend
-from gpufilt.backends.cuda import device_source
+from gpufilt.backends import all_of, any_of, count_of, get_backend, sum_of
+from gpufilt.backends.cuda import CudaBackend, device_source
 from gpufilt.backends.kernel import KERNELS
 from gpufilt.engine import example_data
 from gpufilt.synthetic import snr
@@ -48,10 +48,51 @@ def test_a_plan_that_does_not_fit_makes_the_tiles_smaller(cuda):
 def test_only_failures_to_allocate_become_memory_errors(cuda):
     from tests.emulator.standin.runtime import CuFFTError
 
-    cuda.fft_plans.add("plan")
+    cuda.fft_plans["plan"] = np.empty(8)
     with pytest.raises(CuFFTError), get_backend("cuda").activated():
         raise CuFFTError(8)
     assert cuda.fft_plans
     with pytest.raises(MemoryError, match="CUFFT_INTERNAL_ERROR"), get_backend("cuda").activated():
         raise CuFFTError(5)
     assert not cuda.fft_plans
+
+
+def test_cached_plans_keep_a_bounded_share_of_the_memory(cuda):
+    backend, before = get_backend("cuda"), cuda.used_bytes
+    cuda.memory = before + 2**20
+    for traces in range(100, 116):  # each shape has a plan of its own, and together they would fill the device
+        backend.fft.rfft(backend.zeros((traces, 160)))
+        assert 0 < cuda.used_bytes - before <= cuda.memory / 16 + 4 * traces * 160
+
+
+def test_there_is_one_notice_of_compiling_and_none_once_cupy_has_the_kernels(cuda, capsys, monkeypatch):
+    import cupy
+
+    for notices in (1, 0):
+        monkeypatch.setattr("gpufilt.backends.cuda._NOTICE.given", False)
+        cuda.reset()
+        gf.structure_tensor(example_data(3), backend=CudaBackend(cupy, 0))
+        assert len({launch.code for launch in cuda.launches}) > 1
+        assert capsys.readouterr().err.count("compiling kernels") == notices
+
+
+@pytest.mark.parametrize(
+    ("reduction", "compiles"),
+    [
+        (lambda a: (a > 0).any(), True),
+        (lambda a: (a > 0).all(axis=-1), True),
+        (lambda a: (a > 0).sum(), True),
+        (lambda a: (a > 0).mean(), True),
+        (lambda a: a.sum(dtype=np.float64), True),
+        (lambda a: a.argmax(-1), True),
+        (lambda a: a.sum() + a.max(axis=-1).mean() + a.argmin(), False),
+        (lambda a: (a > 0).any(axis=0), False),
+        (lambda a: any_of(a > 0) & all_of(a.T > 0, 0), False),
+        (lambda a: count_of(a > 0) + count_of(a.T > 0) + sum_of(a) + sum_of(a, -1), False),
+    ],
+)
+def test_the_stand_in_notes_where_cupy_would_compile_cub(cuda, reduction, compiles):
+    cuda.reset()
+    reduction(get_backend("cuda").asarray(example_data(2)))
+    assert bool(cuda.cub_compiles) == compiles
+    assert all(place.startswith("test_quirks.py:") for place in cuda.cub_compiles)

@@ -123,12 +123,12 @@ def _only_hermitian(inverse):
 
 
 def _planned(transform):
-    """cuFFT allocates for a plan outside CuPy's pool, and its failure is no MemoryError."""
+    """A plan takes a work area from CuPy's pool. cuFFT allocates outside it too, and its failure is no MemoryError."""
 
     def planned(array, *args, **kwargs):
         if array.nbytes > DEVICE.fft_memory:
             raise runtime.CuFFTError(2)
-        DEVICE.fft_plans.add((transform.__name__, array.shape))
+        DEVICE.fft_plans._use((transform.__name__, array.shape), array.nbytes)
         return transform(array, *args, **kwargs)
 
     return planned

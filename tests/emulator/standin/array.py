@@ -9,6 +9,7 @@ import numpy as np
 
 from ..kernel import allocation
 from . import api
+from .compiling import note
 from .device import DEVICE
 from .runtime import Device
 
@@ -70,7 +71,8 @@ def call(name, function, args, kwargs, receiver=None):
     DEVICE.synchronisations += short in _SYNCHRONISING or (short == "where" and len(args) == 1)
     inputs = [value for value in [*positional, *values] if isinstance(value, np.ndarray)]
     if not (isinstance(result, np.ndarray) and any(allocation(result) is allocation(v) for v in inputs)):
-        DEVICE.operations.append(short)
+        named = {parameter: value for (parameter, _), value in zip(pairs, values, strict=True)}
+        note(short, list({id(value): value for value in inputs}.values()), result, named)
     for given in (receiver, *args, *kwargs.values()):
         if isinstance(given, ndarray) and given._host is result:
             return given
@@ -104,7 +106,7 @@ class ufunc:
         options = {"casting": casting, "dtype": dtype} | ({} if out is None else {"out": unwrap(out)})
         with np.errstate(all="ignore"):
             result = wrap(self._function(*unwrap(args), **options))
-        DEVICE.operations.append(self.name)
+        note(self.name, unwrap(args), unwrap(result))
         if isinstance(result, ndarray) and result.dtype == np.float32:  # CuPy compiles with -ftz=true
             np.copyto(result._host, 0, where=abs(result._host) < np.finfo(np.float32).tiny)
         return result if out is None else out
@@ -211,17 +213,20 @@ class ndarray:
 
     def __getitem__(self, key):
         key = _index(key)
-        if any(isinstance(part, np.ndarray | list) for part in key):
-            DEVICE.operations.append("take")
         # With an ellipsis NumPy gives a 0-d view, as CuPy does, and not a scalar.
-        return wrap(self._host[key if any(part is ... for part in key) else (*key, ...)])
+        result = self._host[key if any(part is ... for part in key) else (*key, ...)]
+        if any(isinstance(part, np.ndarray | list) for part in key):
+            note("take", [self._host, *(part for part in key if isinstance(part, np.ndarray))], result)
+        return wrap(result)
 
     def __setitem__(self, key, value):
         if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
             raise ValueError("non-scalar numpy.ndarray cannot be used for fill")
-        DEVICE.operations.append("assign")
+        key, value = _index(key), unwrap(value, host=isinstance(value, np.ndarray))
         with np.errstate(all="ignore"):
-            unwrap(self)[_index(key)] = unwrap(value, host=isinstance(value, np.ndarray))
+            unwrap(self)[key] = value
+        scattered = any(isinstance(part, np.ndarray | list) for part in key)
+        note("scatter" if scattered else "assign", [value], self._host if scattered else self._host[key])
 
     def __len__(self):
         return len(self._host)

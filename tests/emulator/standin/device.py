@@ -45,6 +45,18 @@ class Current(threading.local):
         self.streams = {}
 
 
+class PlanCache(dict):
+    """CuPy keeps the last 16 plans of cuFFT, each with a work area in device memory as large as its array."""
+
+    def _use(self, key, size):
+        self[key] = self.pop(key) if key in self else DEVICE.allocate(size, np.uint8)
+        if len(self) > 16:
+            del self[next(iter(self))]
+
+    def get_curr_memsize(self):
+        return sum(area.nbytes for area in self.values())
+
+
 class EmulatedDevice:
     """What the `cuda` fixture yields.
 
@@ -58,13 +70,19 @@ class EmulatedDevice:
         Every launch of a RawKernel, with its source.
     operations : list of str
         Every array operation that CuPy would run with a kernel of its own.
+    variants : dict
+        The kernels that CuPy would compile for those operations, each with the place that first needed it.
+    cub_compiles : dict
+        The places that would make CuPy compile CUB, each with its reduction.
     used_bytes, peak_bytes : int
     memory : int
         The size of the device's memory. Set it to provoke `OutOfMemoryError`.
     fft_memory : int
         The bytes of the largest array for which cuFFT can make a plan. Set it to provoke `CuFFTError`.
-    fft_plans : set
+    fft_plans : PlanCache
         The plans in CuPy's cache.
+    cached_modules : set
+        The sources in CuPy's cache on disk.
     count : int
         The number of devices; with 0 the runtime reports that there is none.
     order : {"alternate", "forwards", "backwards", "both"}
@@ -86,7 +104,8 @@ class EmulatedDevice:
         """Go back to the default settings, and forget the record."""
         self.memory = 8 * 2**30
         self.pool_limit = 0
-        self.fft_memory, self.fft_plans = self.memory, set()
+        self.fft_memory, self.fft_plans = self.memory, PlanCache()
+        self.cached_modules = set()
         self.count = 1
         self.order = "alternate"
         self.count_traffic = False
@@ -96,6 +115,7 @@ class EmulatedDevice:
     def reset(self):
         """Forget the record."""
         self.uploads, self.downloads, self.launches, self.operations = [], [], [], []
+        self.variants, self.cub_compiles = {}, {}
         self.synchronisations = 0
         self.peak_bytes = self.used_bytes
 

@@ -76,6 +76,12 @@ class RawModule:
     def __init__(self, *, code, options=()):
         self.code, self.options = code, options
 
+    def compile(self, log_stream=None):
+        """NVRTC's log is written only if the module is not in CuPy's cache."""
+        if log_stream is not None and self.code not in DEVICE.cached_modules:
+            log_stream.write("")
+        DEVICE.cached_modules.add(self.code)
+
     def get_function(self, name):
         if not re.fullmatch(r"\w+", name):
             raise CUDADriverError("CUDA_ERROR_NOT_FOUND: named symbol not found")
