@@ -3,32 +3,27 @@
 from __future__ import annotations
 
 import argparse
-import collections
 import functools
 import os
 import sys
-import time
 import traceback
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from gpufilt.backends import BackendError
 from gpufilt.batch import Executor
-from gpufilt.cli.command import FilterCommand, beside, filter_commands
+from gpufilt.batch.pictures import keeps_kind
+from gpufilt.batch.report import Row, tally
+from gpufilt.batch.surveys import Batch
+from gpufilt.batch.work import RESCALING, Product, Work
+from gpufilt.cli.command import FilterCommand, beside, filter_commands, open_companion
 from gpufilt.cli.console import USER_ERRORS, Console, duration, message, printable
 from gpufilt.cli.files import add_reading_flags
 from gpufilt.cli.filters import add_parser, add_running_flags, execute, executor
 from gpufilt.cli.horizons import add_interval_flags, between
+from gpufilt.io import Volume
 from gpufilt.io.formats import SUFFIXES
-
-
-class Outcome(NamedTuple):
-    """A line of the report."""
-
-    status: str
-    input: str
-    detail: str = ""
 
 
 def add_commands(subparsers: Any) -> None:
@@ -51,23 +46,35 @@ def add_commands(subparsers: Any) -> None:
         parser.set_defaults(run=functools.partial(_run, command), save_estimate=None)
 
 
+def run_surveys(
+    inputs: Sequence[str], plan: Callable[[str], Work], title: str, args: argparse.Namespace, console: Console
+) -> int:
+    """Do the work that `plan` gives for each input, report on it in `args.out`, and return the exit code."""
+    batch = Batch(inputs, Path(args.out), plan, title, args.memory, console.say, _explain)
+    try:
+        batch.run()
+    finally:
+        _print(batch, args.quiet)
+    return int(any(row.status == "failed" for row in batch.rows))
+
+
+def output_opener(args: argparse.Namespace, like: Volume) -> Callable[[Path], Volume]:
+    """A function for `Work.open`, where `args.input` is the survey and `like` the grid of its outputs."""
+    quietly = argparse.Namespace(**vars(args) | {"quiet": True})
+    return lambda path: open_companion(str(path), quietly, like)
+
+
 def _run(command: FilterCommand, args: argparse.Namespace) -> int:
     command.typed_options(args)
     command.estimate(args)
-    outputs = _outputs(args)
-    console, outcomes = Console(args.quiet), list[Outcome]()
+    outputs, console = _outputs(args), Console(args.quiet)
     with closing(executor(args, console)) as where:
         where.describe()  # a backend or a cluster that cannot run fails here, and not once for each file
-        Path(args.out).mkdir(parents=True, exist_ok=True)
-        taken = {os.path.realpath(path): f"the input {path}" for path in outputs}
-        try:
-            for number, (path, output) in enumerate(outputs.items(), 1):
-                console.say(f"[{number}/{len(outputs)}] {path}")
-                outcomes.append(_attempt(command, _for_one(args, path, output), where, console, taken))
-        finally:
-            outcomes += [Outcome("not done", path) for path in list(outputs)[len(outcomes) :]]
-            _report(outcomes, args.quiet)
-    return int(any(outcome.status == "failed" for outcome in outcomes))
+
+        def plan(path: str) -> Work:
+            return _work(command, _for_one(args, path, outputs[path]), where, console)
+
+        return run_surveys(list(outputs), plan, f"gpufilt batch {command.name}", args, console)
 
 
 def _outputs(args: argparse.Namespace) -> dict[str, Path]:
@@ -89,40 +96,48 @@ def _for_one(args: argparse.Namespace, path: str, output: Path) -> argparse.Name
     return argparse.Namespace(**vars(args) | {"input": path, "output": output, "qc": qc, "noise": noise})
 
 
-def _attempt(
-    command: FilterCommand, args: argparse.Namespace, where: Executor, console: Console, taken: dict[str, str]
-) -> Outcome:
-    """Filter one file. `taken` says whose each path of the batch is, and gains this file's outputs."""
-    start = time.monotonic()
-    try:
-        task = between(command.task(args), args)
-        paths = [*(target.path for target in task.targets), *filter(None, [task.qc])]
-        for path in paths:
-            if owner := taken.get(os.path.realpath(path)):
-                raise ValueError(f"writing {path} would replace {owner}")
-        taken |= {os.path.realpath(path): f"an output of {args.input}" for path in paths}
-        if all(map(task.made, task.targets)) and all(path.exists() for path in paths):
-            return Outcome("skipped", args.input, f"{args.output} is up to date")
+def _work(command: FilterCommand, args: argparse.Namespace, where: Executor, console: Console) -> Work:
+    task = between(command.task(args), args)
+
+    def run() -> None:
         execute(task, args, where, console)
         command.after(args, task)
-    except (BackendError, ConnectionError):
-        raise
-    except Exception as error:
-        if not isinstance(error, USER_ERRORS):  # a bug, which should not cost the other files their night
-            traceback.print_exc()
-        print(printable(f"gpufilt: error: {message(error)}"), file=sys.stderr)
-        return Outcome("failed", args.input, message(error).removeprefix(f"{args.input}: "))
-    return Outcome("done", args.input, f"{args.output} in {duration(time.monotonic() - start)}")
+
+    filters = keeps_kind(task.method) and command.name not in RESCALING
+    products = [
+        Product(target.path, target.label, "removed" * target.removed, filters and number == 0)
+        for number, target in enumerate(task.targets)
+    ]
+    made = all(map(task.made, task.targets))
+    return Work(task.like, products, run, made, output_opener(args, task.like), [task.qc] if task.qc else [])
 
 
-def _report(outcomes: list[Outcome], quiet: bool) -> None:
-    counts = collections.Counter(dict.fromkeys(("done", "skipped", "failed"), 0))
-    counts.update(outcome.status for outcome in outcomes)
-    if quiet and counts["done"] + counts["skipped"] == len(outcomes):
+def _explain(error: Exception) -> str:
+    if not isinstance(error, USER_ERRORS):
+        traceback.print_exception(error)
+    print(printable(f"gpufilt: error: {message(error)}"), file=sys.stderr)
+    return message(error)
+
+
+def _print(batch: Batch, quiet: bool) -> None:
+    if quiet and all(row.status in ("done", "skipped") for row in batch.rows):
+        for row in filter(lambda row: row.doubts, batch.rows):
+            print(printable(f"warning: {row.input} is flagged: {', '.join(row.flags)}"), file=sys.stderr)
         return
-    for status, path, detail in outcomes:
-        print(printable(f"{status:<9}{path}{': ' if detail else ''}{detail}"))
-    print(", ".join(f"{count} {status}" for status, count in counts.items()), flush=True)
+    for row in batch.rows:
+        detail = _detail(row, batch.folder) + f" (flagged: {', '.join(row.flags)})" * bool(row.doubts)
+        print(printable(f"{row.status:<9}{row.input}{': ' * bool(detail)}{detail}"))
+    if batch.pages:
+        print(printable(f"wrote {' and '.join(map(str, batch.pages))}"))
+    print(tally(batch.rows), flush=True)
+
+
+def _detail(row: Row, folder: Path) -> str:
+    if not row.outputs:
+        return row.error
+    return f"{folder / row.outputs[0]} " + (
+        f"in {duration(row.seconds or 0)}" if row.status == "done" else "is up to date"
+    )
 
 
 def _ending(text: str) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpufilt.plot.filling import draw_filling, shows_filling
 from gpufilt.plot.numbers import measure, spectra
-from gpufilt.plot.sections import SECONDS, Pair, Section, amplitude_limit, deepest
+from gpufilt.plot.sections import SECONDS, Pair, Section, amplitude_limit, deepest, gain_of_removed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,7 +80,7 @@ def qc_sections(sections: Sequence[Section], *, unit: str | None = None, title: 
     panels = figure.subplots(len(heights), columns, squeeze=False, height_ratios=heights)
 
     limit = amplitude_limit(sections)
-    gain = _gain_of_removed(sections, limit)
+    gain = gain_of_removed(sections, limit)
     for row, section in zip(panels, sections, strict=False):
         scale = figure.colorbar(draw_comparison(list(row), section, limit, gain), ax=row[2], label="Amplitude")
         scale.set_ticks([-1, 0, 1], labels=[f"{-limit:.3g}", "0", f"{limit:.3g}"])
@@ -100,13 +100,6 @@ def qc_sections(sections: Sequence[Section], *, unit: str | None = None, title: 
         for panel in (text, *unused):
             panel.set_axis_off()
     return figure
-
-
-def _gain_of_removed(sections: Sequence[Section], limit: float) -> int:
-    """1, or more where the removed part would be an even grey that hides any layers in it."""
-    sizes = np.concatenate([np.abs(section.before - section.after)[section.live] for section in sections])
-    share = np.percentile(sizes, 99) / limit if sizes.size else 0
-    return next((gain for gain in (10, 5) if 0 < gain * share < 0.6), 1)
 
 
 def _leaked_signal(section: Section) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from gpufilt.engine.gaps import holds_data
 Image = NDArray[np.float64]
 LATERAL_LABELS = {2: ("Trace",), 3: ("Inline", "Crossline")}
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+ZOOM = (160, 140)  # traces and samples that a panel shows with two pixels or more for each
 
 
 @dataclass
@@ -59,9 +60,23 @@ class Section:
         before, after = (image[:, None] if self.vertical else image[..., None] for image in (self.before, self.after))
         return np.broadcast_to((holds_data(after) | self.blank) & ~holds_data(before), self.before.shape)
 
+    def part(self, box: tuple[slice, ...]) -> Section:
+        """A window on the section."""
+        layers = {name: getattr(self, name) for name in ("before", "after", "leakage", "confidence", "blank")}
+        cut: dict[str, Any] = {
+            name: None if layer is None else np.broadcast_to(layer, self.before.shape)[box]
+            for name, layer in layers.items()
+        }
+        return replace(self, coordinates=[axis[s] for axis, s in zip(self.coordinates, box, strict=True)], **cut)
+
     def dead(self, image: Image) -> NDArray[np.bool_]:
         """The traces of `image` that hold only zeros, as a column."""
         return (image == 0).all(axis=1, keepdims=True) & self.vertical
+
+
+def axis_label(axis: Any) -> str:
+    """Such as "Time (ms)", for an axis of a volume."""
+    return str(axis.name.capitalize() + f" ({axis.unit})" * bool(axis.unit))
 
 
 class Pair:
@@ -84,7 +99,7 @@ class Pair:
             labels = labels or [str(dim) for dim in before.dims]
         elif hasattr(before, "inlines") and coordinates is None:  # a volume from `read`
             coordinates = [axis.values for axis in before.axes]
-            labels = labels or [axis.name.capitalize() + f" ({axis.unit})" * bool(axis.unit) for axis in before.axes]
+            labels = labels or [axis_label(axis) for axis in before.axes]
         self.coordinates = _coordinates([None] * self.ndim if coordinates is None else coordinates, self.shape)
         vertical = f"{'Time' if unit in SECONDS else 'Depth'} ({unit})" if unit else "Sample"
         self.labels = labels or (*LATERAL_LABELS[self.ndim], vertical)
@@ -133,6 +148,27 @@ def amplitude_limit(sections: Sequence[Section]) -> float:
     """The end of the amplitude scale: the 99th percentile of the live input."""
     amplitudes = np.concatenate([np.abs(section.before[section.live]) for section in sections])
     return float(np.percentile(amplitudes, 99) or amplitudes.max() or 1) if amplitudes.size else 1.0
+
+
+def gain_of_removed(sections: Sequence[Section], limit: float) -> int:
+    """1, or more where the removed part would be an even grey that hides any layers in it."""
+    sizes = np.concatenate([np.abs(section.before - section.after)[section.live] for section in sections])
+    share = np.percentile(sizes, 99) / limit if sizes.size else 0
+    return next((gain for gain in (10, 5) if 0 < gain * share < 0.6), 1)
+
+
+def zoomed(section: Section, size: tuple[int, int] = ZOOM) -> Section:
+    """The window of `size` traces and samples where most was removed."""
+    sums = np.square(np.where(section.live, section.before - section.after, 0))
+    if not sums.any():
+        sums = np.square(np.where(section.live, section.before, 0))
+    if sums.any():  # a few spikes are not where most was removed
+        sums = np.minimum(sums, np.percentile(sums[sums > 0], 99.5))
+    for axis, count in enumerate(np.minimum(size, sums.shape)):
+        running = np.insert(np.moveaxis(sums, axis, 0).cumsum(axis=0), 0, 0, axis=0)
+        sums = np.moveaxis(running[count:] - running[:-count], 0, axis)
+    corner = np.unravel_index(np.argmax(sums), sums.shape)
+    return section.part(tuple(slice(start, start + count) for start, count in zip(corner, size, strict=True)))
 
 
 def deepest(filled: NDArray[np.bool_]) -> tuple[int, ...]:

@@ -7,7 +7,11 @@ import pytest
 
 import gpufilt as gf
 from gpufilt.engine import FilterJob
-from tests.cli.running import listing
+from tests.cli.running import listing as all_files
+
+
+def listing():
+    return {name: content for name, content in all_files().items() if Path(name).stem != "report"}
 
 
 @pytest.fixture
@@ -43,7 +47,8 @@ def test_what_was_made_otherwise_is_replaced_only_on_request(gpufilt, lines):
 def test_another_format_with_noise_and_a_picture(gpufilt, lines):
     line = "batch eced a.npy --out clean --to zarr --noise --qc"
     gpufilt(line)
-    assert sorted(path.name for path in Path("clean").iterdir()) == ["a.zarr", "a_noise.zarr", "a_qc.png"]
+    names = ["a.zarr", "a_noise.zarr", "a_qc.png", "report.csv", "report.html"]
+    assert sorted(path.name for path in Path("clean").iterdir()) == names
     np.testing.assert_allclose(gf.read("clean/a.zarr").data + gf.read("clean/a_noise.zarr").data, lines[0], atol=1e-6)
     assert "1 skipped" in gpufilt(line).out
 
