@@ -3,7 +3,7 @@
 from gpufilt.backends.base import Array, Backend, BackendError, is_device_array
 from gpufilt.backends.choice import BACKEND_NAMES, BackendWarning, get_backend
 from gpufilt.backends.kernel import KERNELS, Kernel, kernel
-from gpufilt.backends.reduce import all_of, any_of, count_of, dot, sum_of
+from gpufilt.backends.reduce import all_of, any_of, count_of, dot, first_of, sum_of
 from gpufilt.backends.separable import separable
 from gpufilt.backends.sources import Routine
 
@@ -20,6 +20,7 @@ __all__ = [
     "any_of",
     "count_of",
     "dot",
+    "first_of",
     "get_backend",
     "is_device_array",
     "kernel",

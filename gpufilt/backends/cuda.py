@@ -6,6 +6,7 @@ import contextlib
 import functools
 import itertools
 import math
+import os
 import sys
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -37,6 +38,10 @@ REMEDY = (
 
 def current_device() -> tuple[Any, int]:
     """CuPy and the number of its current device. Raises BackendError if either is missing."""
+    # CuPy reads this as it is imported. Precompiled headers halve the time that each of its own kernels takes to
+    # compile, and change nothing in them. It needs NVRTC 12.8, and older ones go without.
+    if "cupy" not in sys.modules:
+        os.environ.setdefault("CUPY_NVRTC_USE_PCH", "1")
     try:
         import cupy
     except Exception as error:  # a broken installation raises more than ImportError

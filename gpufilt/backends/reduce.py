@@ -42,6 +42,14 @@ def sum_of(array: Array, axis: int | tuple[int, ...] | None = None) -> Array:
     return _wide_sum(array, axis, np.float64) if is_device_array(array) else array.sum(axis=axis, dtype=np.float64)
 
 
+def first_of(backend: Backend, mask: Array) -> Array:
+    """The index of the first true value along the last axis, or the length of that axis where there is none."""
+    length = mask.shape[-1]
+    if is_device_array(mask):
+        return backend.xp.where(mask, backend.constant(np.arange(length), np.int32), np.int32(length)).min(axis=-1)
+    return np.where(mask.any(axis=-1), mask.argmax(axis=-1), length)
+
+
 def _wide_sum(array: Array, axis: int | tuple[int, ...] | None, dtype: DTypeLike) -> Array:
     """A sum in a wider type on the device. With an `axis`, it takes a copy of the array in that type."""
     if axis is None and (array := array.squeeze()).ndim > 1:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpufilt.backends import Array
+from gpufilt.backends import Array, all_of, any_of
 from gpufilt.engine.block import Box
 
 _RUN = 3  # fewer zeros than this, at the far side of a halo, are not worth reading the rest of the traces
@@ -17,13 +17,13 @@ _RUN = 3  # fewer zeros than this, at the far side of a halo, are not worth read
 
 def holds_data(samples: Any) -> Any:
     """For each trace, whether any sample is neither zero nor NaN."""
-    return ((samples > 0) | (samples < 0)).any(axis=-1)
+    return any_of((samples > 0) | (samples < 0), -1)
 
 
 def bridged(piece: Array, end: int, goes_on: Array) -> Array:
     """`piece` with no zero at index `end` (0 or -1) of the traces that go on beyond it."""
     where = goes_on & ~holds_data(piece[..., end, None])
-    if not bool(where.any()) or not bool(holds_data(piece).any()):
+    if not bool(any_of(where)) or not bool(any_of(holds_data(piece))):
         return piece
     piece = piece.astype(np.result_type(piece.dtype, np.float32))
     piece[..., end][where] = np.finfo(np.float32).tiny
@@ -38,7 +38,7 @@ def read_bridged(source: Any, box: Box, known: slice) -> Array:
         (0, piece[..., :_RUN], known.start, times.start),
         (-1, piece[..., -_RUN:], times.stop, known.stop),
     ):
-        if start < stop and not bool((goes_on := holds_data(run)).all()) and bool(holds_data(piece).any()):
+        if start < stop and not bool(all_of(goes_on := holds_data(run))) and bool(any_of(holds_data(piece))):
             doubtful = tuple(slice(int(at.min()), int(at.max()) + 1) for at in (~goes_on).nonzero())
             lateral = [slice(a.start + b.start, a.start + b.stop) for a, b in zip(box, doubtful, strict=False)]
             for first in range(start, stop, step):

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpufilt.backends import Array, get_backend
+from gpufilt.backends import Array, any_of, get_backend
 from gpufilt.engine.block import Block
 from gpufilt.engine.estimates import Estimate, is_intact
 from gpufilt.engine.method import Output
@@ -58,7 +58,7 @@ def check_result(block: Block, output: Output, result: Array) -> None:
     for live in block.lives.values():
         if live is not None and live.shape == block.data.shape:
             bad &= live
-    if bool(bad.any()):
+    if bool(any_of(bad)):
         raise ValueError("it gives samples that are not finite")
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gpufilt.backends import all_of, any_of, count_of, get_backend, sum_of
+from gpufilt.backends import all_of, any_of, count_of, first_of, get_backend, sum_of
 
 LAYOUTS = {
     "contiguous": lambda a: a,
@@ -27,3 +27,10 @@ def test_reductions_agree_with_numpy(backend, layout):
             for ours, theirs in ((any_of, np.any), (all_of, np.all), (count_of, np.sum)):
                 result = engine.to_host(ours(layout(on_device > level), axis))
                 np.testing.assert_array_equal(result, theirs(layout(values > level), axis), strict=True)
+
+
+def test_the_first_true_value_or_the_length(backend):
+    engine = get_backend(backend)
+    mask = engine.asarray([[0, 1, 1, 0], [0, 0, 0, 0], [1, 0, 0, 0]], np.bool_)
+    assert engine.to_host(first_of(engine, mask)).tolist() == [1, 4, 0]
+    assert engine.to_host(first_of(engine, mask[:, ::-1])).tolist() == [1, 4, 3]

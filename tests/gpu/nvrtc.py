@@ -49,13 +49,16 @@ def compile_module(code, options, architecture):
     from cuda.bindings import nvrtc
 
     def make(folder):
-        (folder / "built.json").write_text(json.dumps(_compile(nvrtc, code, options, architecture)))
+        (folder / "built.json").write_text(json.dumps(compile_afresh(code, options, architecture)))
 
     key = [Path(__file__).read_text(), str(nvrtc.nvrtcVersion()), code, *options, str(architecture)]
     return Compiled(*json.loads(Path(cached(key, make, ".json")).read_text()))
 
 
-def _compile(nvrtc, code, options, architecture):
+def compile_afresh(code, options, architecture):
+    """As `compile_module`, with no cache."""
+    from cuda.bindings import nvrtc
+
     def text(get_size, get):
         buffer = b" " * get_size(program)[1]
         get(program, buffer)

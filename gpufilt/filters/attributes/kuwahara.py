@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpufilt.backends import Array
+from gpufilt.backends import Array, any_of
 from gpufilt.engine import (
     Block,
     Estimate,
@@ -56,7 +56,7 @@ class Kuwahara(Windowed):
         signed = self.signed
         if signed is None:
             blocks = samples.blocks()
-            signed = all(any(bool((sign * block.data > 0).any()) for block in blocks) for sign in (-1, 1))
+            signed = all(any(bool(any_of(sign * block.data > 0)) for block in blocks) for sign in (-1, 1))
             if signed and _are_waves(blocks):
                 warnings.warn(
                     "kuwahara is for attributes, such as coherence or energy, and these look like seismic amplitudes,"

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpufilt.backends import Array, Backend
+from gpufilt.backends import Array, Backend, count_of, sum_of
 from gpufilt.backends.threads import thread_count
 from gpufilt.engine import Block, Samples
 
@@ -149,8 +149,8 @@ def without_offset(block: Block, offset: bool) -> tuple[Array, Array]:
     """
     if not offset:
         return block.data, None
-    count = block.data.shape[-1] if block.live is None else block.backend.xp.maximum(block.live.sum(axis=-1), 1)
-    means = block.backend.asarray(block.data.sum(axis=-1, dtype=np.float64) / count)[..., None]
+    count = block.data.shape[-1] if block.live is None else block.backend.xp.maximum(count_of(block.live, -1), 1)
+    means = block.backend.asarray(sum_of(block.data, -1) / count)[..., None]
     data = block.data - means
     if block.live is not None:
         data *= block.live

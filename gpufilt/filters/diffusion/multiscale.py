@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpufilt.backends import Array, Backend, separable
+from gpufilt.backends import Array, Backend, any_of, separable
 from gpufilt.engine import (
     Block,
     Estimate,
@@ -83,7 +83,7 @@ class MultiscaleDiffusion(Method):
             noise *= math.prod(float(np.linalg.norm(transform.overall(letter, level))) for letter in name[:-1])
             flows = [ScalarFlow(backend, transform.band(u, name, level), self._scheme) for u in approximations]
             kept = (slice(None, None, 2 ** (level + 1) if self.decimated else 1),) * samples.ndim
-            thinned = [live[kept] if live is not None and bool(live[kept].any()) else None for live in lives]
+            thinned = [live[kept] if live is not None and bool(any_of(live[kept])) else None for live in lives]
             thresholds[f"{level + 1}{name}"] = np.multiply(self._trial(Probe(flows, thinned), noise), samples.unit)
         return {"thresholds": thresholds}
 

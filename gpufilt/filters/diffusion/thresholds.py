@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from gpufilt.backends import Array, Backend, separable
+from gpufilt.backends import Array, Backend, any_of, separable
 from gpufilt.filters.diffusion.scalar_flow import ScalarFlow
 
 RULES = ("canny", "mad", "p-norm", "morphological", "knee")
@@ -128,7 +128,7 @@ def noise_level(backend: Backend, arrays: Sequence[Array], lives: Sequence[Array
         if live is not None:  # where the filter meets no missing sample, if there is such a place
             reach = [np.abs(detail) if a == axis else None for a in range(u.ndim)]
             whole = separable(backend, backend.asarray(~live), reach) < 0.2
-            values = values[whole if bool(whole.any()) else live]
+            values = values[whole if bool(any_of(whole)) else live]
         parts.append(backend.to_host(values.ravel()[:: 1 + 2 * (values.size // (2 * _POINTS))].copy()))
     pooled = np.concatenate(parts)
     return min(_deviation(pooled), 1.5 * float(np.median(np.abs(pooled))) / 0.6745)

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from gpufilt.backends import Array, Backend
+from gpufilt.backends import Array, Backend, sum_of
 from gpufilt.filters.interpolation import functional, geometry, schemes, traces
 from gpufilt.filters.interpolation.geometry import Mask
 from gpufilt.filters.interpolation.kriging import linear_weights
@@ -55,7 +55,7 @@ class Flow:
                 diffusion, penalty = functional.linearise(backend, structure, weight, self.kappa, self.rho)
                 if self.rounds is None:
                     penalty += backend.xp.maximum(fidelity, 0)[..., None] * (u - f) ** 2
-                    energy = float(penalty.sum(dtype=np.float64))
+                    energy = float(sum_of(penalty))
                     if energy >= (1 - _WORTHWHILE) * last:
                         break
                     last = energy

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpufilt.backends import Array, Backend, separable
+from gpufilt.backends import Array, Backend, separable, sum_of
 from gpufilt.engine import Numbers
 from gpufilt.filters.interpolation import geometry, kriging, traces
 from gpufilt.filters.interpolation.geometry import FAR, Indices, Mask
@@ -70,7 +70,7 @@ def shifts(backend: Backend, survey: Survey, max_slope: float, stiffness: Stiffn
                 both = np.stack([pairs.first, pairs.second], -1)
                 expected = traces.combine(backend, measured, both, np.full(both.shape, 0.5))
             slopes, misfits, energies = scan(backend, phases, pairs, times, max_slope, stiffness, expected)
-            misfit, energy = (misfits * energies).sum(dtype=np.float64), energies.sum(dtype=np.float64)
+            misfit, energy = sum_of(misfits * energies), sum_of(energies)
             parts.append((pairs.line, 2 * np.stack([pairs.start, pairs.start + pairs.gap], -1), slopes))
         if not parts:
             found.append(None)

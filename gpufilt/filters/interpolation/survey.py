@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpufilt.backends import Array, Backend
+from gpufilt.backends import Array, Backend, all_of, any_of
 from gpufilt.engine import Block, Numbers
 from gpufilt.filters.interpolation import traces
 from gpufilt.filters.interpolation.geometry import Mask
@@ -67,11 +67,11 @@ def survey_of(block: Block, numbers: Numbers) -> Survey:
     """The block's known traces, less the estimate's offset."""
     rows = known_rows(block, block.data)
     muted = traces.muted(block.backend, rows)
-    missing = muted.all(axis=1)[:, None]  # a dead trace that was called known
+    missing = all_of(muted, 1)[:, None]  # a dead trace that was called known
     if block.live is not None:
         missing = missing | ~known_rows(block, block.live)
     lacking = None
-    if bool((muted | missing).any()):
+    if bool(any_of(muted | missing)):
         lacking = block.backend.xp.where(missing, np.float32(1), -block.backend.asarray(muted))
     derivatives = [block.arrays.get(name) for name in DERIVATIVES[: block.data.ndim - 1]]
     derivatives = [None if array is None else known_rows(block, array) for array in derivatives]

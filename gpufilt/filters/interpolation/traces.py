@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpufilt.backends import Array, Backend, kernel, separable
+from gpufilt.backends import Array, Backend, first_of, kernel, separable
 
 PAD = 8  # samples predicted beyond each end
 _ORDER = 12  # samples that they are predicted from
@@ -62,8 +62,8 @@ def time_derivative(backend: Backend, traces: Array) -> Array:
 def muted(backend: Backend, traces: Array) -> Array:
     """Which samples belong to a trace's leading and trailing runs of zeros."""
     nonzero, time = traces != 0, backend.xp.arange(traces.shape[-1])
-    first, after_last = nonzero.argmax(axis=1)[:, None], len(time) - nonzero[:, ::-1].argmax(axis=1)[:, None]
-    return (time < first) | (time >= after_last) | ~nonzero.any(axis=1)[:, None]
+    first, after_last = first_of(backend, nonzero), len(time) - first_of(backend, nonzero[:, ::-1])
+    return (time < first[:, None]) | (time >= after_last[:, None])
 
 
 def combine(backend: Backend, source: Array, rows: NDArray[Any], weights: NDArray[Any]) -> Array:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpufilt.backends import Array, Backend, get_backend, kernel
+from gpufilt.backends import Array, Backend, any_of, get_backend, kernel
 from gpufilt.engine import example, example_data
 from gpufilt.engine.kinds import as_source, is_labelled, is_lazy, like
 
@@ -72,7 +72,7 @@ def _solve(backend: Backend, source: Any) -> tuple[Array, Array]:
         values, vectors = backend.empty((rank, *shape)), backend.empty((rank, rank, *shape))
         if tensor.size and not (math.isfinite(float(tensor.max())) and math.isfinite(float(tensor.min()))):
             infinite = backend.xp.isinf(tensor)
-            if bool(infinite.any()):
+            if bool(any_of(infinite)):
                 index = tuple(int(n) for n in np.unravel_index(int(infinite.argmax()), tensor.shape))
                 raise ValueError(f"tensor holds an infinity, or a value too large for float32, at index {index}")
         count = math.prod(shape)

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpufilt.backends import Array
+from gpufilt.backends import Array, count_of
 
 
 def offset_of(arrays: Sequence[Array]) -> float:
     """The mean of the samples that are not zero, if it stands out from their spread; otherwise 0."""
-    count = max(sum(int((u != 0).sum()) for u in arrays), 1)
+    count = max(sum(int(count_of(u != 0)) for u in arrays), 1)
     mean, power = sum(float(u.sum()) for u in arrays) / count, sum(float((u * u).sum()) for u in arrays) / count
     return mean if mean**2 > 0.1 * power else 0.0
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from gpufilt.backends import Array, Backend, kernel, separable
+from gpufilt.backends import Array, Backend, all_of, kernel, separable
 from gpufilt.engine import Scales, per_axis
 
 _TRUNCATE = 4  # standard deviations
@@ -85,7 +85,7 @@ def fill_missing(backend: Backend, u: Array, live: Array) -> tuple[Array, Array]
         backend.run(
             _fill_from_mean, u.shape, filled, covered, gaussian(backend, u, sigma), gaussian(backend, weight, sigma)
         )
-        if bool(covered.all()):
+        if bool(all_of(covered)):
             return filled, None
     return filled, covered
 
