@@ -14,4 +14,11 @@ GF_INLINE bool find_site(Site& at, int ni, int nj, int nk, int i0, int j0, int s
     return i < (unsigned)ni && j < (unsigned)nj && k < (unsigned)nk;
 }
 
+// A stack of grids with `planes` planes each is launched as one. Makes `at` a site of its own grid, and returns which.
+GF_INLINE int enter_grid(Site& at, int planes) {
+    const int grid = at.i / planes;
+    at.i -= grid * planes, at.ni = planes;
+    return grid;
+}
+
 }  // namespace gf

@@ -84,6 +84,15 @@ GF_INLINE void scatter(float* p, integer index, real value, mask wanted) { if (w
 GF_INLINE real read_mirrored(const float* row, int n, int k) { return row[mirror(k, n)]; }
 
 template <int COUNT>
+struct Run {
+    const float* row;
+    int n, first;
+
+    GF_INLINE Run(const float* row, int n, int first) : row(row), n(n), first(first) {}
+    GF_INLINE real operator[](int t) const { return read_mirrored(row, n, first + t); }
+};
+
+template <int COUNT>
 GF_INLINE void read_taps(const float* row, int n, integer first, real (&values)[COUNT]) {
     if (first >= 0 && first <= n - COUNT) {
         GF_UNROLL for (int t = 0; t < COUNT; ++t) values[t] = row[first + t];

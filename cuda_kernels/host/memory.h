@@ -112,9 +112,38 @@ GF_INLINE real read_mirrored(const float* row, int n, int k) {
     return real(gather_mirrored(row, n, (lane_numbers() + k).v));
 }
 
+// run[t] = read_mirrored(row, n, first + t) for t < COUNT. Near an end of the row they share one mirrored copy.
+template <int COUNT>
+struct Run {
+    static constexpr int VECTORS = (COUNT + 2 * LANES - 2) / LANES;
+    const float* samples;
+    float copy[VECTORS * LANES];
+
+    GF_INLINE Run(const float* row, int n, int first) : samples(row + first) {
+        if (GF_LIKELY(first >= 0 && first <= n - LANES - (COUNT - 1))) return;
+        for (int v = 0; v < VECTORS; ++v) write(copy + v * LANES, read_mirrored(row, n, first + v * LANES));
+        samples = copy;
+    }
+    GF_INLINE real operator[](int t) const { return read(samples + t); }
+};
+
 // values[t] = row[first + t], each lane from its own `first`, in a row that continues by reflection.
 template <int COUNT>
 GF_INLINE void read_taps(const float* row, int n, integer first, real (&values)[COUNT]) {
+    // Along a layer, all lanes are moved by the same whole number of samples or by one more. Plain loads then do, which
+    // are several times faster than permutations on processors without AVX-512.
+    if (LANES < 16 && COUNT > 1) {
+        const integer moved = first - lane_numbers();
+        const int least = min(moved.v[0], moved.v[LANES - 1]);
+        const integer more = moved - least;
+        if (GF_LIKELY(!any((more & ~1) != 0))) {
+            const Run<COUNT + 1> run(row, n, least);
+            GF_UNROLL for (int t = 0; t < COUNT; ++t) values[t] = run[t];
+            if (const mask later = more > 0; any(later))
+                GF_UNROLL for (int t = 0; t < COUNT; ++t) values[t] = select(later, run[t + 1], values[t]);
+            return;
+        }
+    }
     if (COUNT <= LANES - 2 && n >= 2 * LANES) {  // two loads serve every tap, at the ends of the row too
         const int wanted = first.v[LANES / 2] - LANES + COUNT / 2, base = clamp(wanted, 0, n - 2 * LANES);
         const real low = read(row + base), high = read(row + base + LANES);

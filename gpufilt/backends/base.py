@@ -37,6 +37,7 @@ class Backend:
 
     name = "numpy"
     xp: Any = np
+    joins_stacks = False  # whether a kernel that allows it runs on a whole stack in one launch
 
     @property
     def fft(self) -> Any:
@@ -75,8 +76,17 @@ class Backend:
         return self.xp.zeros(tuple(shape), dtype)
 
     def run(self, kernel: Kernel, shape: Sequence[int], *arguments: Any, **constants: int) -> None:
-        """Run `kernel` at every site of a grid of `shape`. `constants` are its template arguments, in lower case."""
+        """Run `kernel` at every site of a grid of `shape`. `constants` are its template arguments, in lower case.
+
+        A grid of four axes is a stack of separate grids. Every array of more than one axis then has the stack's axis
+        first, and those of one axis are tables that all share.
+        """
         if 0 in shape:
+            return
+        if len(shape) == 4 and not (self.joins_stacks and kernel.stacks):
+            for n in range(shape[0]):
+                own = (value[n] if getattr(value, "ndim", 0) > 1 else value for value in arguments)
+                self.run(kernel, shape[1:], *own, **constants)
             return
         constants = kernel.constants(shape, constants)
         if self.name in kernel.schedules:

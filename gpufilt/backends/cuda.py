@@ -58,6 +58,7 @@ class CudaBackend(Backend):
     """Runs kernels on one GPU. Each variant of a kernel is a module of its own, compiled when it is first run."""
 
     name = "cuda"
+    joins_stacks = True
 
     def __init__(self, cupy: Any, device: int) -> None:
         self.xp = cupy
@@ -127,12 +128,17 @@ class CudaBackend(Backend):
     ) -> None:
         """Run a kernel with one thread for each site."""
         assert kernel.routine is not None
-        ni, nj, nk = as_grid(shape)
+        planes, nj, nk = as_grid(shape[-3:])
+        ni = planes * math.prod(shape[:-3])
         columns = THREADS if nj == 1 else 32
         rows = THREADS // columns
         shift = min(ni.bit_length() - 1, 3)  # 2**shift planes run together
         function = self._function(kernel.routine, constants, (THREADS,), sites=True)
         values = self._values(kernel.routine, arguments)
+        if kernel.stacks:  # how far each array moves on from one grid of the stack to the next
+            arrays = (a for a, p in zip(arguments, kernel.routine.parameters, strict=True) if p.pointer)
+            steps = (a.size // shape[0] if len(shape) == 4 and a is not None and a.ndim > 1 else 0 for a in arrays)
+            values = (*values, np.int32(planes), *map(np.int64, steps))
         for i0, j0 in itertools.product(range(0, ni, _MOST_BLOCKS << shift), range(0, nj, _MOST_BLOCKS * rows)):
             grid = (
                 -(-nk // columns) << shift,
@@ -197,7 +203,13 @@ def device_source(routine: Routine, variant: str, bounds: tuple[int, ...], *, si
     names = ", ".join(parameter.name for parameter in routine.parameters)
     if sites:
         declarations = "int ni_, int nj_, int nk_, int i0_, int j0_, int shift_, " + declarations
-        body = f"gf::Site at_;\n    if (gf::find_site(at_, ni_, nj_, nk_, i0_, j0_, shift_)) {variant}(at_, {names});"
+        body = "gf::Site at_;\n    if (!gf::find_site(at_, ni_, nj_, nk_, i0_, j0_, shift_)) return;\n    "
+        if routine.stacks:
+            arrays = [parameter.name for parameter in routine.parameters if parameter.pointer]
+            declarations += ", int planes_" + "".join(f", long long {name}_step_" for name in arrays)
+            body += "const int grid_ = gf::enter_grid(at_, planes_);"
+            body += "".join(f" {name} += grid_ * {name}_step_;" for name in arrays)
+        body += f"{variant}(at_, {names});"
     else:
         body = f"{variant}({names});"
     # CuPy saves the text in the locale's encoding, which may lack the signs in comments.

@@ -35,13 +35,17 @@ def separable(
     """Correlate `u`, or `u * times`, with one odd-length row of weights for each axis; None leaves an axis alone.
 
     out[x] = sum of weights[t] u[x + t - radius], with `u` reflected about the half sample, as in
-    `scipy.ndimage.correlate1d`. The input must be finite, and `out` must not overlap it.
+    `scipy.ndimage.correlate1d`. The input must be finite, and `out` must not overlap it. If `u` has more axes than
+    there are rows, the leading ones are a stack of arrays that are filtered each on its own.
     """
     out = backend.empty(u.shape) if out is None else out
+    shape = u.shape[-len(weights) :]
+    if u.ndim > len(weights):
+        shape, weights = (u.size // math.prod(shape), *as_grid(shape)), [*[None] * (3 - len(weights)), *weights]
     rows = tuple(
-        _folded(np.asarray([1.0] if w is None else w, float), n) for w, n in zip(weights, u.shape, strict=True)
+        _folded(np.asarray([1.0] if w is None else w, float), n) for w, n in zip(weights, shape[-3:], strict=True)
     )
-    backend.run(_separable, u.shape, u, times, out, rows)
+    backend.run(_separable, shape, *(a if a is None else a.reshape(shape) for a in (u, times, out)), rows)
     return out
 
 
@@ -56,7 +60,7 @@ def _folded(weights: NDArray[np.float64], length: int) -> NDArray[np.float64]:
     return np.bincount(places, weights, 2 * length + 1).astype(float)
 
 
-@kernel()
+@kernel(stacks=True)
 def _separable(u: Array, times: Array, out: Array, weights: Weights) -> None:
     from scipy import ndimage
 
@@ -115,8 +119,12 @@ def _on_cpu(backend: CpuBackend, shape: tuple[int, ...], u: Array, times: Array,
 def _on_cuda(
     backend: CudaBackend, shape: tuple[int, ...], u: Array, times: Array, out: Array, weights: Weights
 ) -> None:
-    ni, nj, nk = as_grid(shape)
+    (ni, nj, nk), grids = as_grid(shape[-3:]), math.prod(shape[:-3])
     rows = list(_three_rows(weights))
+    if grids > 1 and max(map(len, rows)) // 2 >= _WIDE:
+        for n in range(grids):
+            _on_cuda(backend, shape[1:], u[n], None if times is None else times[n], out[n], weights)
+        return
     for axis in range(3):
         if len(rows[axis]) // 2 >= _WIDE:
             u = _by_fft(backend, (u if times is None else u * times).reshape(ni, nj, nk), rows[axis], axis)
@@ -124,12 +132,12 @@ def _on_cuda(
     wi, wj, wk = rows
     if len(wi) > 1:
         staged = backend.empty(shape)
-        _correlate(backend, u, times, staged, (1, ni, nj * nk), wi)
+        _correlate(backend, u, times, staged, (grids, ni, nj * nk), wi)
         u, times = staged, None
     if len(wk) > 1:
-        _correlate(backend, u, times, out, (ni, nj, nk), wj, wk)
+        _correlate(backend, u, times, out, (grids * ni, nj, nk), wj, wk)
     else:
-        _correlate(backend, u, times, out, (ni, nj, nk), wj * wk)
+        _correlate(backend, u, times, out, (grids * ni, nj, nk), wj * wk)
 
 
 def _correlate(

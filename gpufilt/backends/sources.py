@@ -63,6 +63,7 @@ class Routine:
     file: str
     name: str
     scalar: bool = False
+    stacks: bool = False
 
     @cached_property
     def _signature(self) -> tuple[tuple[str, ...], tuple[Parameter, ...]]:

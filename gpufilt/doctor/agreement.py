@@ -60,7 +60,8 @@ class Comparison:
         before = {key: self.backend.to_host(array).copy() for key, array in arrays.items()}
         expected = {key: array.copy() for key, array in before.items()}
         with np.errstate(all="ignore"):
-            run.kernel.reference(*(expected.get(id(value), value) for value in run.arguments), **run.constants)
+            arguments = (expected.get(id(value), value) for value in run.arguments)
+            get_backend("numpy").run(run.kernel, run.shape, *arguments, **run.constants)
         run.start()
         worst = self.kernels.get(run.kernel, math.inf)
         for name, array in arrays.items():

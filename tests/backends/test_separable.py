@@ -36,3 +36,14 @@ def test_dot(backend, size):
     engine = get_backend(backend)
     a, b = np.random.default_rng(size).random((2, size)).astype(np.float32)
     assert dot(engine, engine.asarray(a), engine.asarray(b)) == pytest.approx(a.astype(float) @ b, rel=1e-6)
+
+
+@pytest.mark.parametrize(("shape", "radii"), [((3, 5, 6, 9), (2, 1, 3)), ((2, 3, 7, 20), (2, 4)), ((2, 3, 60), (50,))])
+def test_the_arrays_of_a_stack_are_filtered_each_on_its_own(backend, shape, radii):
+    rng, device = np.random.default_rng(0), get_backend(backend)
+    weights, (u, times) = [rng.normal(size=2 * radius + 1) for radius in radii], rng.normal(size=(2, *shape))
+    expected = u * times
+    for axis, row in enumerate(weights, -len(weights)):
+        expected = ndimage.correlate1d(expected, row, axis, mode="reflect")
+    found = separable(device, device.asarray(u), weights, times=device.asarray(times))
+    np.testing.assert_allclose(device.to_host(found), expected, atol=1e-4)
