@@ -18,6 +18,8 @@ _FORMATS = {
 MODULES = {
     "attributes.blocking": "filters.attributes.kuwahara",
     "attributes.similarity": "filters.attributes.coherence",
+    **dict.fromkeys(("cli.attributes", "cli.interpolate"), "cli.command"),
+    "cli.prediction": "cli.stack",
     **{family: f"filters.{family}" for family in _FAMILIES.split()},
     **{f"io.{name}": f"io.{group}.{name}" for group, names in _FORMATS.items() for name in names.split()},
 }

@@ -3,6 +3,7 @@
 import gpufilt.plot as plot  # not `from gpufilt`, which would ask for the names that are being loaded here
 import gpufilt.synthetic as synthetic
 from gpufilt.backends import BackendError, BackendWarning
+from gpufilt.batch.stacking import similarity_stack
 from gpufilt.engine import Estimate, estimate
 from gpufilt.filters.attributes import (
     balance_spectrum,
@@ -41,7 +42,6 @@ from gpufilt.filters.prediction import (
     local_similarity,
     orthogonalize,
     plane_wave_filter,
-    similarity_stack,
     slopes,
     smooth_divide,
     triangle_smooth,

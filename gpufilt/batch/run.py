@@ -25,6 +25,7 @@ from gpufilt.batch.task import FileTask, Target, same
 from gpufilt.bound import claim
 from gpufilt.disk import UNFINISHED, check_output, real, write_text
 from gpufilt.engine import Box, Estimate, tiles
+from gpufilt.engine.calls import placed
 from gpufilt.engine.estimates import from_stored
 from gpufilt.engine.pipeline import Report, Results
 from gpufilt.engine.tiles import Tile
@@ -170,7 +171,7 @@ class FileRun:
                 outputs.checkpoint()
                 report(1)
                 if self.task.save_estimate and estimate:
-                    estimate.save(real(self.task.save_estimate))
+                    placed(estimate, self.task.like.geometry).save(real(self.task.save_estimate))
                 if self.task.qc:
                     summary = str(estimate.numbers.get("summary", "")) if estimate else ""
                     picture = outputs.slices.picture(executor.own_backend(), executor.memory, summary)

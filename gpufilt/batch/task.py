@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from gpufilt.engine import Box, Estimate, FilterJob, Method
-from gpufilt.engine.gaps import holds_data
+from gpufilt.engine import Estimate, FilterJob, Method
+from gpufilt.engine.calls import job_for
 from gpufilt.engine.pipeline import TileJob
+from gpufilt.engine.sources import Stack
 from gpufilt.engine.tiles import Tile
 from gpufilt.io import Volume, make_record, read_provenance
 
@@ -70,15 +71,7 @@ class FileTask:
 
     def job(self, gather: int | None = None) -> FilterJob:
         """The job for the volume. Of pre-stack data it is that for one gather: by default a full, central one."""
-        if not self.like.prestack:
-            return FilterJob(self.method, self.sources)
-        gather = self._typical_gather() if gather is None else gather
-        return FilterJob(self.method, {name: _Gather(s, gather) if s.shape else s for name, s in self.sources.items()})
-
-    def _typical_gather(self) -> int:
-        count, traces, _ = self.like.shape
-        places = (int(share * count) for share in (0.5, 0.43, 0.61, 0.3, 0.74, 0.12, 0.9))
-        return max(places, key=lambda k: holds_data(self.data[k : k + 1, : min(traces, 1000), :]).sum())
+        return job_for(self.method, self.sources, self.like.prestack, gather)
 
     def part(self, tile: Tile, estimate: Estimate | None) -> TileJob:
         """The work for a tile, which of pre-stack data is a gather. Its label is the box that it gives."""
@@ -115,63 +108,6 @@ class FileTask:
 def same(a: Any, b: Any) -> bool:
     """Whether two pieces of JSON are equal, NaN included."""
     return json.dumps(a, sort_keys=True) == json.dumps(b, sort_keys=True)
-
-
-@dataclass(frozen=True)
-class Stack:
-    """Volumes of one shape as one source with a leading axis, such as the two slopes."""
-
-    parts: tuple[Volume, ...]
-    dtype = np.dtype(np.float32)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return (len(self.parts), *self.parts[0].shape)
-
-    @property
-    def fingerprint(self) -> str:
-        return " ".join(part.fingerprint for part in self.parts)
-
-    def __getitem__(self, key: Box) -> np.ndarray:
-        return np.stack([part[key[1:]] for part in self.parts[key[0]]])
-
-
-@dataclass(frozen=True)
-class Mask(Stack):
-    """One volume as booleans: true where it is neither zero nor missing."""
-
-    dtype = np.dtype(np.bool_)  # type: ignore[assignment]
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.parts[0].shape
-
-    def __getitem__(self, key: Box) -> np.ndarray:
-        return np.abs(self.parts[0][key]) > 0
-
-
-@dataclass(frozen=True)
-class _Gather:
-    """One gather of a pre-stack source, which may have a leading axis or lack the last."""
-
-    source: Any
-    index: int
-
-    @property
-    def _axis(self) -> int:
-        return max(len(self.source.shape) - 3, 0)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return (*self.source.shape[: self._axis], *self.source.shape[self._axis + 1 :])
-
-    @property
-    def dtype(self) -> np.dtype:
-        return np.dtype(self.source.dtype)
-
-    def __getitem__(self, key: Box) -> Any:
-        gather = slice(self.index, self.index + 1)
-        return self.source[(*key[: self._axis], gather, *key[self._axis :])].squeeze(self._axis)
 
 
 def _fingerprint(source: Any) -> str:

@@ -1,184 +1,174 @@
-"""From a Method to its flags, and from the flags to a task."""
+"""From a filter's declaration to its flags, and from the flags to a task."""
 
 from __future__ import annotations
 
 import argparse
 import dataclasses
-import inspect
+import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import gpufilt._public  # noqa: F401 (registers the filters)
+from gpufilt.backends import get_backend
 from gpufilt.batch import FileTask, Target
 from gpufilt.batch.pictures import keeps_kind
-from gpufilt.batch.task import Mask, Stack
+from gpufilt.cli.console import Console
 from gpufilt.cli.files import open_volume, print_notes, reading_options
+from gpufilt.cli.steered import SLOPE_OPTIONS, in_samples
 from gpufilt.disk import expanded
-from gpufilt.engine import METHODS, Estimate, Input, Method, Output
-from gpufilt.io import Volume
+from gpufilt.engine import METHODS, Choice, Estimate, Input, Method, Number, PerAxis, Switch
+from gpufilt.engine.calls import FilterCall, axis_words, prepare, stored_options
+from gpufilt.engine.docstrings import help_for, summary
+from gpufilt.engine.options import Option
+from gpufilt.geometry import EXAMPLES
+from gpufilt.io import Volume, read_provenance
 from gpufilt.io.comparison import oriented_like
 from gpufilt.io.formats import SUFFIXES, detect_format
+from gpufilt.io.history import NULL, with_null
 from gpufilt.io.samples import sample_size
 
-_SPECIAL: list[type[FilterCommand]] = []
 _PART = ("inlines", "crosslines", "time_range")
-_OF_ONE_FILE = (
-    "shape",
-    "dtype",
-    "samples",
-)  # the outputs of a run, which are further inputs of the next, differ in these
+# The outputs of one run are further inputs of the next, and differ from its first input in these.
+_OF_ONE_FILE = ("shape", "dtype", "samples")
 _OF_ONE_FORMAT = ("inline_byte", "crossline_byte", "gather_byte", "xy_byte", "variable", "format", "interval", "start")
 
 
 class FilterCommand:
-    """`gpufilt NAME IN OUT` and `gpufilt batch NAME IN... --out DIR` for one Method.
+    """`gpufilt NAME IN OUT` and `gpufilt batch NAME IN... --out DIR` for one filter.
 
-    Every Method whose `command` is true gets one as it is. To change it, or to give one to another Method, put a
-    subclass that sets `method` in any module of `gpufilt.cli`, and override what differs. In all members `args.input`
-    and `args.output` name one file, in a batch too.
+    In all members `args.input` and `args.output` name one file, in a batch too.
     """
 
-    method: type[Method]
-    name = ""  # by default the method's
-    hidden: ClassVar[tuple[str, ...]] = ()  # options and inputs that get no flag of their own
-    flags: ClassVar[Mapping[str, str]] = {}  # other names for the flags of options and inputs
-
-    def __init_subclass__(cls) -> None:
-        if "method" in vars(cls):
-            _SPECIAL.append(cls)
-
-    def __init__(self, method: type[Method] | None = None) -> None:
-        self.method = method or self.method
-        self.name = self.name or self.method.name
-
-    @property
-    def description(self) -> str:
-        """The help, whose first sentence is the summary. By default it is the Method's docstring."""
-        return inspect.cleandoc(self.method.__doc__ or "")
+    def __init__(self, method: type[Method]) -> None:
+        self.method, self.name = method, method.name
+        self.description = f"{summary(method.function.__doc__)} {method.command_help}".strip().replace("`", "")
 
     def add_flags(self, group: Any) -> None:
         """Add a flag for each option and for each further input to an argument group."""
-        defaults = {field.name: field.default for field in dataclasses.fields(self.method)}
-        for name, option in self.method.declared().items():
-            text = option.help + ("; one number, or one for each axis with commas" if option.axes else "")
-            if defaults[name] is not None:
-                text += f" (default: {_shown(defaults[name])})"
-            kind: dict[str, Any] = {"type": option.parse, "choices": option.choices or None}
-            kind |= {} if option.choices else {"metavar": "N" if option.parse is int else "X"}
-            kind = {"action": argparse.BooleanOptionalAction} if option.parse is bool else kind
-            self._add(group, name, "value", text, **kind)
+        for name, option in self.method.parameters.items():
+            add_option(group, name, option, help_for(self.method, name))
         for declared in self.method.inputs[1:]:
             several = declared.layout in ("lateral", "tensor", "stack")
             text = f"{declared.help or declared.name}: "
             text += "files on the input's grid, one for each component" if several else "a file on the input's grid"
-            text += ", zero where false" if declared.boolean else ""
-            options = {"metavar": "FILE", "nargs": "+" if several else 1, "required": declared.required}
-            self._add(group, declared.name, "file", text, **options)
-
-    def _add(self, group: Any, name: str, ending: str, text: str, **options: Any) -> None:
-        if name not in self.hidden:
-            flag = self.flags.get(name, f"--{name.replace('_', '-')}")
-            options |= {"dest": f"filter_{name}", "help": text.replace("%", "%%"), "default": None}
-            # The flags that all filters share, such as --noise, come first.
-            group.add_argument(f"{flag}-{ending}" if flag in group._option_string_actions else flag, **options)
-
-    @staticmethod
-    def typed(args: argparse.Namespace, name: str) -> Any:
-        """What the user gave for an option or an input, or None."""
-        return getattr(args, f"filter_{name}", None)
-
-    def open(self, args: argparse.Namespace) -> Volume:
-        """The data, on the grid of the outputs."""
-        return open_volume(args.input, args, quiet=args.quiet)
-
-    def options(self, args: argparse.Namespace, volume: Volume) -> dict[str, Any]:
-        """Options that follow from the file, such as its bin spacing, or from flags of the command's own.
-
-        A typed flag overrides them, and so does --estimate where the option settles.
-        """
-        return {}
-
-    def sources(self, args: argparse.Namespace, volume: Volume) -> dict[str, Any]:
-        """The inputs by name: volumes, stacks of them, or arrays."""
-        sources: dict[str, Any] = {self.method.inputs[0].name: volume}
-        for declared in self.method.inputs[1:]:
-            if paths := self.typed(args, declared.name):
-                sources[declared.name] = _source(declared, paths, args, volume)
-        return sources
-
-    def components(self, output: Output, volume: Volume) -> list[str]:
-        """The names of the components of an output with a leading axis."""
-        axes = [_word(axis.name) for axis in volume.axes[volume.prestack :]]
-        axes = axes if len(set(axes)) == len(axes) else list("xyt")[-len(axes) :]
-        if output.layout == "tensor":
-            return [f"{a}_{b}" for k, a in enumerate(axes) for b in axes[k:]]
-        return axes[:-1] if output.layout == "lateral" else [str(k + 1) for k in range(output.count)]
-
-    def targets(self, args: argparse.Namespace, method: Method, volume: Volume) -> list[Target]:
-        """The first result goes to OUT, and the others beside it, as in out_dip.sgy."""
-        path, outputs = Path(args.output), method.outputs()
-        targets: list[Target] = []
-        for number, output in enumerate(outputs):
-            single = output.layout == "samples"
-            for component, name in enumerate([""] if single else self.components(output, volume)):
-                ending = "_".join(filter(None, [_word(output.name) if len(outputs) > 1 else "", name]))
-                place = beside(path, ending) if targets else path
-                targets.append(Target(place, f"{output.name} {name}".strip(), number, None if single else component))
-        if args.noise:
-            if not keeps_kind(method):
-                raise ValueError(f"--noise saves what a filter removed, and {self.name} gives an attribute instead")
-            targets.append(Target(Path(args.noise), "removed", removed=True))
-        return targets
+            text += ", zero where false" * declared.boolean + f"; by default IN_{declared.name}" * declared.beside
+            kind = {"metavar": "FILE", "nargs": "+" if several else 1}
+            _add(group, declared.name, declared.flag, text, required=declared.required and not declared.beside, **kind)
+            for name, (option, text) in SLOPE_OPTIONS.items() if declared.name == "slopes" else ():
+                if name not in self.method.parameters:
+                    add_option(group, name, option, text)
 
     def task(self, args: argparse.Namespace) -> FileTask:
-        """All that is to be done. Change it further with `dataclasses.replace`."""
+        """All that is to be done."""
         if args.qc and Path(args.qc).suffix.lower() != ".png":
             raise ValueError(f"--qc needs a name that ends in .png, not {args.qc}")
-        estimate = self.estimate(args)
-        volume = self.open(args)
-        declared, options = self.method.declared(), self.options(args, volume)
-        for name, value in estimate.options.items() if estimate else ():
-            options[name] = value if declared[name].settles else options.get(name, value)
-        method = self.method(**options | self.typed_options(args))
+        estimate, options = self.estimate(args), self.typed_options(args)
+        volume = open_volume(args.input, args, quiet=args.quiet)
+        inputs: dict[str, Any] = {declared.name: _opened(declared, args, volume) for declared in self.method.inputs[1:]}
+        if "slopes" in inputs:
+            inputs["slopes"] = in_samples(inputs["slopes"], volume.geometry, functools.partial(_typed, args))
+        call = prepare(self.method, options, {self.method.inputs[0].name: volume, **inputs}, estimate)
+        arranging = {n: o for n, o in self.method.parameters.items() if o.arranges and not isinstance(o, Switch)}
         return FileTask(
-            method,
-            self.sources(args, volume),
-            volume,
-            tuple(self.targets(args, method, volume)),
-            estimate,
+            call.method,
+            call.sources,
+            call.volume,
+            tuple(self._targets(args, call)),
+            call.estimate,
             qc=args.qc and Path(args.qc),
             save_estimate=args.save_estimate and Path(args.save_estimate),
-            parameters={"reading": reading_options(args)},
+            parameters={
+                "reading": reading_options(args),
+                **{n: options.get(n, o.default) for n, o in arranging.items()},
+            },
         )
 
+    def _targets(self, args: argparse.Namespace, call: FilterCall) -> list[Target]:
+        """The first result goes to OUT, and the others beside it, as in out_dip.sgy."""
+        path, outputs = Path(args.output), call.method.outputs()
+        targets: list[Target] = []
+        for label, number, component, like in call.results():
+            named = component is not None and (len(outputs) == 1 or outputs[number].parts)
+            ending = label.removeprefix(f"{outputs[number].name} ") if named else label
+            place = beside(path, ending.replace(" ", "_")) if targets else path
+            targets.append(
+                Target(place, label, number, component, like=with_null(like, SUFFIXES.get(path.suffix.lower())))
+            )
+        if args.noise:
+            if not keeps_kind(call.method):
+                raise ValueError(f"--noise saves what a filter removed, and {self.name} gives an attribute instead")
+            like = dataclasses.replace(call.volume, history=(*call.volume.history, {**call.step, "result": "removed"}))
+            targets.append(Target(Path(args.noise), "removed", removed=True, like=like))
+        return targets
+
     def after(self, args: argparse.Namespace, task: FileTask) -> None:
-        """A step after the outputs are published."""
+        """Say what the filter has to say about outputs that are published."""
+
+        @functools.cache
+        def estimate() -> Estimate:
+            record = read_provenance(task.targets[0].path)
+            if task.estimate or not (numbers := record and record["parameters"]["estimate"]):
+                return task.estimate or task.job().settle(get_backend(None if args.scheduler else args.backend))
+            return Estimate(self.name, task.like.geometry.ndim, task.method.options(), numbers)
+
+        if remark := task.method.remark(estimate, task.like):
+            nulls = [t.like.null for t in task.targets if t.like and task.method.outputs()[t.output].missing == "nan"]
+            ending = f"; null angles are {'NaN' if nulls[0] is None else f'{nulls[0]:g}'}" if nulls else ""
+            Console(args.quiet).say(remark + ending)
+        if task.method.warns:
+            task.method.warn(estimate(), stacklevel=1)
 
     def typed_options(self, args: argparse.Namespace) -> dict[str, Any]:
         """The options that the user gave, each checked by itself."""
-        given = {name: (option, self.typed(args, name)) for name, option in self.method.declared().items()}
-        return {name: option.check(name, value) for name, (option, value) in given.items() if value is not None}
+        given = {name: (option, _typed(args, name)) for name, option in self.method.parameters.items()}
+        return {name: option.precheck(name, value) for name, (option, value) in given.items() if value is not None}
 
     def estimate(self, args: argparse.Namespace) -> Estimate | None:
         """The one that --estimate names."""
         if not args.estimate:
             return None
         estimate = Estimate.load(args.estimate)
-        if estimate.filter != self.method.name:
-            raise ValueError(f"{args.estimate} is an estimate for {estimate.filter}, not for {self.method.name}")
-        if unknown := estimate.options.keys() - self.method.declared().keys():
-            raise ValueError(f"{args.estimate} has options that this release lacks ({', '.join(sorted(unknown))})")
+        if estimate.filter != self.name:
+            raise ValueError(f"{args.estimate} is an estimate for {estimate.filter}, not for {self.name}")
+        stored_options(self.method, estimate)
         return estimate
 
 
 def filter_commands() -> list[FilterCommand]:
     """All of them, by name."""
-    special = [kind() for kind in _SPECIAL]
-    served = {command.method for command in special}
-    plain = [FilterCommand(method) for method in METHODS.values() if method.command and method not in served]
-    return sorted({command.name: command for command in (*plain, *special)}.values(), key=lambda c: c.name)
+    return [FilterCommand(method) for _, method in sorted(METHODS.items()) if method.command]
+
+
+def add_option(group: Any, name: str, option: Option, text: str) -> None:
+    """Add the flag of an option."""
+
+    def value(word: str) -> Any:
+        try:
+            return option.parse(word)
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"expected a number{units}, not {word!r}") from None
+
+    examples = EXAMPLES[option.measure] if isinstance(option, Number) and option.measure else ()
+    units = f", or a quantity such as {' or '.join(e.replace(' ', '') for e in examples)}" if examples else ""
+    notes = [f"a bare number{units}"] * bool(units) + ["commas part the axes"] * isinstance(option, PerAxis)
+    notes += [] if option.default is None else [f"default: {_shown(option.default)}"]
+    kind: dict[str, Any] = {"type": value, "metavar": "N" if getattr(option, "whole", False) else "X"}
+    if isinstance(option, Choice | Switch):
+        kind = {"choices": option.choices} if isinstance(option, Choice) else {"action": argparse.BooleanOptionalAction}
+    _add(group, name, option.flag, text.removesuffix(".") + (f" ({'; '.join(notes)})" if notes else ""), **kind)
+
+
+def _add(group: Any, name: str, flag: str | None, text: str, **kind: Any) -> None:
+    if flag is not None:
+        flag = flag or f"--{name.replace('_', '-')}"
+        group.add_argument(flag, dest=f"filter_{name}", help=text.replace("%", "%%"), default=None, **kind)
+
+
+def _typed(args: argparse.Namespace, name: str) -> Any:
+    """What the user gave for an option or an input, or None."""
+    return getattr(args, f"filter_{name}", None)
 
 
 def beside(path: Path, ending: str) -> Path:
@@ -217,22 +207,27 @@ def _raw_layout(
     return layouts[sizes.index(size) if (size := file.stat().st_size) in sizes else 0]
 
 
-def _source(declared: Input, paths: Sequence[str], args: argparse.Namespace, volume: Volume) -> Any:
-    if declared.layout == "lateral" and volume.ndim - volume.prestack == 3 and len(paths) == 1:
-        paths = [paths[0], str(second := beside(Path(paths[0]), _word(volume.axes[1].name)))]
+def open_beside(name: str, path: str | None, args: argparse.Namespace, volume: Volume) -> Volume:
+    """The faults' "dip" or "azimuth": the file `path`, or the one that was written beside the input."""
+    path = path or str(beside(Path(args.input), name))
+    if not Path(path).exists():
+        raise FileNotFoundError(f"there is no {path}: name the file with the faults' {name} by --{name}")
+    angle = open_companion(path, args, volume)
+    return angle if angle.null is not None else dataclasses.replace(angle, null=NULL)
+
+
+def _opened(declared: Input, args: argparse.Namespace, volume: Volume) -> Volume | Sequence[Volume] | None:
+    paths = _typed(args, declared.name)
+    if declared.beside:
+        return open_beside(declared.name, paths and paths[0], args, volume)
+    if not paths:
+        return None
+    if declared.layout == "lateral" and volume.geometry.ndim == 3 and len(paths) == 1:
+        paths = [paths[0], str(second := beside(Path(paths[0]), axis_words(volume)[1]))]
         if not second.exists():
             raise ValueError(f"{declared.name} needs two files, one for each lateral axis, and there is no {second}")
-    parts = tuple(open_companion(path, args, volume) for path in paths)
-    if declared.layout == "traces":
-        return parts[0].live if declared.boolean else parts[0][..., 0]
-    if declared.layout == "samples":
-        return Mask(parts) if declared.boolean else parts[0]
-    return Stack(parts)
-
-
-def _word(text: str) -> str:
-    """Axes get their names from other people's headers, and here those become part of a file's name."""
-    return "".join(c if c.isascii() and c.isalnum() else "_" for c in text[:32].lower()) or "x"
+    parts = [open_companion(path, args, volume) for path in paths]
+    return parts[0] if declared.layout in ("samples", "traces") else parts
 
 
 def _shown(value: Any) -> str:

@@ -1,4 +1,4 @@
-"""The fault commands: `faults`, `enhance-faults`, `skeletonize` and `corender`."""
+"""`gpufilt corender`, and the flags that it shares with `label-faults`."""
 
 from __future__ import annotations
 
@@ -6,126 +6,17 @@ import argparse
 import dataclasses
 import math
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
-from gpufilt.batch import FileTask, Target
-from gpufilt.cli.command import FilterCommand, beside, open_companion
-from gpufilt.cli.console import Console, printable
+from gpufilt.cli.command import beside, open_beside, open_companion
+from gpufilt.cli.console import printable
 from gpufilt.cli.files import open_volume
 from gpufilt.cli.horizons import add_overwrite_and_reading
-from gpufilt.cli.steered import SteeredCommand, file_spacing, in_depth
-from gpufilt.engine import Method, per_axis
-from gpufilt.engine.options import checked_number
-from gpufilt.filters.faults.detect import DetectFaults
-from gpufilt.filters.faults.enhance import EnhanceFaults
-from gpufilt.filters.faults.skeleton import Skeletonize
-from gpufilt.io import Volume, read_provenance
+from gpufilt.io import Volume
 from gpufilt.io.axes import inline_first
-from gpufilt.io.interpretation.horizons import NULL
 from gpufilt.io.text import check_output
 
 ANGLES = ("dip", "azimuth")
-_HOLD_NAN = (".npy", ".zarr")  # interpretation packages, which read the other formats, want a number for a null
-
-
-class _FaultCommand(FilterCommand):
-    """Writes probability to OUT, and dip and azimuth beside it, in the frame of the file's map coordinates."""
-
-    hidden: ClassVar[tuple[str, ...]] = ("bearings",)
-
-    @property
-    def description(self) -> str:
-        return (
-            f"{super().description} OUT gets the probability, and OUT_dip and OUT_azimuth the angles in degrees."
-            " In a file with map coordinates, azimuth counts clockwise from north."
-        )
-
-    def typed_options(self, args: argparse.Namespace) -> dict[str, Any]:
-        return {name: value for name, value in super().typed_options(args).items() if name != "spacing"}
-
-    def options(self, args: argparse.Namespace, volume: Volume) -> dict[str, Any]:
-        if volume.prestack:
-            raise ValueError(
-                f"{args.input} holds gathers or several lines, and faults need one stack."
-                " If it is one, add --geometry line for a 2-D line, or --geometry cube"
-            )
-        typed = super().typed_options(args)
-        spacing = _spacing(volume, typed.get("spacing"), typed.get("velocity"))
-        return {"spacing": spacing, "velocity": None, "bearings": volume.azimuths}
-
-    def targets(self, args: argparse.Namespace, method: Method, volume: Volume) -> list[Target]:
-        probability, *angles = super().targets(args, method, volume)
-        if volume.null is None and null_for(probability.path):
-            angles = [dataclasses.replace(angle, like=dataclasses.replace(volume, null=NULL)) for angle in angles]
-        return [probability, *angles]
-
-    def after(self, args: argparse.Namespace, task: FileTask) -> None:
-        volume, null = task.like, (task.targets[1].like or task.like).null
-        if self.method is not Skeletonize:
-            start = "north" if volume.azimuths else "the first axis, for want of map coordinates"
-            options, typed = task.method.options(), self.typed(args, "spacing")
-            true = options["velocity"] or (options["spacing"] and in_depth(volume)) or (typed and not volume.unit)
-            dips = "dips are true" if true else "dips count a sample as one trace (see --velocity)"
-            nulls = "NaN" if null is None else f"{null:g}"
-            Console(args.quiet).say(f"note: azimuths count from {start}; {dips}; null angles are {nulls}")
-
-
-class FaultsCommand(_FaultCommand, SteeredCommand):
-    """`gpufilt faults`."""
-
-    method = DetectFaults
-
-
-class EnhanceCommand(_FaultCommand, SteeredCommand):
-    """`gpufilt enhance-faults`."""
-
-    method = EnhanceFaults
-
-
-class SkeletonizeCommand(_FaultCommand):
-    """`gpufilt skeletonize`, which finds the angles beside its input, and their frame in its record."""
-
-    method = Skeletonize
-    hidden = (*_FaultCommand.hidden, *ANGLES)
-
-    def add_flags(self, group: Any) -> None:
-        super().add_flags(group)
-        add_angle_flags(group)
-
-    def options(self, args: argparse.Namespace, volume: Volume) -> dict[str, Any]:
-        options, recorded = super().options(args, volume), _record(args.input).get("options", {})
-        if self.typed(args, "spacing") or self.typed(args, "velocity"):
-            return options
-        return options | {name: recorded[name] for name in options if name in recorded}
-
-    def sources(self, args: argparse.Namespace, volume: Volume) -> dict[str, Any]:
-        return {"probability": volume, **dict(zip(ANGLES, open_angles(args, volume), strict=True))}
-
-
-def null_for(path: str | Path) -> float | None:
-    """The number that stands for a null in a file of this name, unless the file can hold NaN."""
-    return None if Path(path).suffix.lower() in _HOLD_NAN else NULL
-
-
-def _spacing(volume: Volume, typed: Any, velocity: float | None) -> tuple[float, ...] | None:
-    """The steps along the axes. Where the vertical one cannot be made a length, it is that of an average trace."""
-    if velocity is not None:
-        checked_number("--velocity (in metres a second)", velocity, least=100, most=20_000)
-        if in_depth(volume):
-            raise ValueError(f"--velocity is for time data, and these are in depth ({volume.axes[-1]})")
-    if typed is not None:
-        spacing = per_axis(typed, volume.ndim)
-    elif velocity is not None or (volume.spacing and all(volume.spacing) and volume.interval):
-        spacing = file_spacing(volume, "--velocity")
-    else:
-        return None
-    if velocity is not None or in_depth(volume) or (typed is not None and not volume.unit):
-        return spacing
-    return (*spacing[:-1], math.prod(spacing[:-1]) ** (1 / (volume.ndim - 1)))
-
-
-def _record(path: str) -> dict[str, Any]:
-    return (read_provenance(path) or {}).get("parameters", {})
 
 
 def add_angle_flags(group: Any) -> None:
@@ -140,13 +31,7 @@ def _angle_paths(args: argparse.Namespace) -> list[Path]:
 
 def open_angles(args: argparse.Namespace, volume: Volume) -> list[Volume]:
     """The dip and the azimuth of the faults in `volume`."""
-    volumes = []
-    for name, path in zip(ANGLES, _angle_paths(args), strict=True):
-        if not path.exists():
-            raise FileNotFoundError(f"there is no {path}: name the file with the faults' {name} by --{name}")
-        angle = open_companion(str(path), args, volume)
-        volumes.append(angle if angle.null is not None else dataclasses.replace(angle, null=NULL))
-    return volumes
+    return [open_beside(name, getattr(args, name), args, volume) for name in ANGLES]
 
 
 def add_commands(subparsers: Any) -> None:

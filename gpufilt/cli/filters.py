@@ -16,6 +16,7 @@ from gpufilt.cli.console import Console, duration, printable
 from gpufilt.cli.files import add_reading_flags
 from gpufilt.cli.horizons import add_interval_flags, between
 from gpufilt.engine.memory import parse_size
+from gpufilt.engine.options import comma_list
 
 
 def add_commands(subparsers: Any) -> None:
@@ -107,4 +108,4 @@ def _count(text: str) -> int:
 
 
 def _counts(text: str) -> tuple[int, ...]:
-    return tuple(map(_count, re.split("[,x]", text)))
+    return comma_list(text, _count, ",x")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import math
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from gpufilt.backends import get_backend
 from gpufilt.batch.budget import Budget
 from gpufilt.cli.command import open_companion
 from gpufilt.cli.console import printable
-from gpufilt.cli.faults import add_angle_flags, add_slice_flags, check_picture, chosen_slices, null_for, open_angles
+from gpufilt.cli.faults import add_angle_flags, add_slice_flags, check_picture, chosen_slices, open_angles
 from gpufilt.cli.files import open_volume, reading_options
 from gpufilt.cli.horizons import add_overwrite_and_reading
 from gpufilt.disk import check_output, real
@@ -74,9 +75,13 @@ def _label(args: argparse.Namespace) -> None:
     record = {name: getattr(args, name) for name in ("command", "input", "min_size", "threshold")}
     record |= reading_options(args)
     options: dict[str, Any] = {"overwrite": args.overwrite, "inputs": others}
-    label_writer = args.output and Writer(args.output, volume, provenance=record, **options)
+    label_writer = args.output and Writer(
+        args.output, replace(volume, name="fault labels"), provenance=record, **options
+    )
     record = {**record, "amplitude": args.amplitude, "max_throw": args.max_throw}
-    throw_writer = args.throw and Writer(args.throw, volume, provenance=record, null=null_for(args.throw), **options)
+    throw_writer = args.throw and Writer(
+        args.throw, replace(volume, name="fault throw", value_unit=volume.unit), provenance=record, **options
+    )
 
     # Beside the outputs, since the system's temporary folder is often small, or in memory.
     with tempfile.TemporaryFile(dir=paths[0].parent) as file:

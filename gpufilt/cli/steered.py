@@ -1,74 +1,41 @@
-"""Commands that take `--slopes` in any unit, and the physical spacing that such units need."""
+"""The flags that let `--slopes` be in any unit."""
 
 from __future__ import annotations
 
-import argparse
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gpufilt.batch.task import Stack
-from gpufilt.cli.command import FilterCommand
-from gpufilt.engine import Box, number, per_axis, scales
-from gpufilt.filters.structure.units import SPACING_HELP, UNITS, VELOCITY_HELP, to_samples
+from gpufilt.engine import Box, Choice, Number, PerAxis, per_axis
+from gpufilt.engine.options import Option
+from gpufilt.engine.sources import Stack
+from gpufilt.filters.structure.units import SPACING_HELP, UNITS, spacing_for, to_samples
+from gpufilt.geometry import Geometry
 from gpufilt.io import Volume
 
-_FOOT = 0.3048  # metres
-_SCALES = {
-    "spacing": scales(None, f"{SPACING_HELP}; by default the file's", positive=True).metadata["option"],
-    "velocity": number(None, VELOCITY_HELP, positive=True).metadata["option"],
+SLOPE_OPTIONS: dict[str, tuple[Option, str]] = {
+    "slope_unit": (Choice(UNITS), "The unit of --slopes; by default samples per trace."),
+    "spacing": (PerAxis("spacing", positive=True), f"For --slope-unit: {SPACING_HELP}; by default the file's."),
+    "velocity": (Number("velocity", positive=True), "For --slope-unit: in m/s, to turn two-way time into depth."),
 }
 
 
-class SteeredCommand(FilterCommand):
-    """For a Method with the input "slopes". Adds --slope-unit, and --spacing and --velocity if it lacks them."""
-
-    def add_flags(self, group: Any) -> None:
-        super().add_flags(group)
-        self._add(group, "slope_unit", "value", "the unit of --slopes (default: samples, per trace)", choices=UNITS)
-        for name, option in _SCALES.items():
-            if name not in self.method.declared():
-                self._add(group, name, "value", option.help, type=option.parse, metavar="X")
-
-    def sources(self, args: argparse.Namespace, volume: Volume) -> dict[str, Any]:
-        sources, unit = super().sources(args, volume), self.typed(args, "slope_unit")
-        if unit in (None, "samples"):
-            return sources
-        if "slopes" not in sources:
-            raise ValueError("--slope-unit is the unit of --slopes, which was not given")
-        ndim, parts = volume.ndim - volume.prestack, sources["slopes"].parts
-        wanted = 2 if unit == "dip-azimuth" else ndim - 1
-        if len(parts) != wanted:
-            raise ValueError(
-                f"--slopes in {unit} needs {wanted} file{'s' * (wanted > 1)} for this data, not {len(parts)}"
-            )
-        given, velocity = (option.check(name, self.typed(args, name)) for name, option in _SCALES.items())
-        spacing = per_axis(given or file_spacing(volume, f"--slope-unit {unit}", lateral=unit != "ms/trace"), ndim)
-        if len(spacing) != ndim:
-            raise ValueError(f"--spacing must be one number, or {ndim} (one for each axis), not {len(spacing)}")
-        if not (unit.startswith("ms/") or given or velocity or in_depth(volume)):
-            raise ValueError("angles in time data need --velocity; or give --spacing 1 for angles in samples")
-        return {**sources, "slopes": _Converted(parts, unit, spacing, None if in_depth(volume) else velocity)}
-
-
-def in_depth(volume: Volume) -> bool:
-    return volume.axes[-1].standard().unit in ("m", "ft")
-
-
-def file_spacing(volume: Volume, purpose: str, lateral: bool = True) -> tuple[float, ...]:
-    """The bin sizes in metres, or ones without `lateral`; then the sample interval in milliseconds or metres."""
-    vertical, bins = volume.axes[-1].standard(), volume.spacing
-    if not vertical.known or (lateral and (volume.prestack or not bins or not all(bins))):
-        raise ValueError(
-            f"{purpose} needs the bin sizes and the sample interval, which {volume.path} does not give;"
-            " give them with --spacing, such as 25,25,4"
-        )
-    interval = abs(vertical.step) * (_FOOT if vertical.unit == "ft" else 1)
-    if not (lateral and bins):
-        return (1.0,) * (volume.ndim - 1 - volume.prestack) + (interval,)
-    in_feet = (volume.placement or volume.axes[0].standard()).unit == "ft"
-    return (*(size * (_FOOT if in_feet else 1) for size in bins), interval)
+def in_samples(parts: Sequence[Volume] | None, geometry: Geometry, typed: Callable[[str], Any]) -> Any:
+    """The files of --slopes as a source in samples per trace. `typed` gives the value of each of `SLOPE_OPTIONS`."""
+    unit, given, velocity = (option.resolve(name, typed(name), geometry) for name, (option, _) in SLOPE_OPTIONS.items())
+    if unit in (None, "samples"):
+        return parts
+    if not parts:
+        raise ValueError("--slope-unit is the unit of --slopes, which was not given")
+    wanted = 2 if unit == "dip-azimuth" else geometry.ndim - 1
+    if len(parts) != wanted:
+        raise ValueError(f"--slopes in {unit} needs {wanted} file{'s' * (wanted > 1)} for this data, not {len(parts)}")
+    spacing = per_axis(given or spacing_for(unit, geometry, velocity), geometry.ndim)
+    if len(spacing) != geometry.ndim:
+        raise ValueError(f"--spacing must be one number, or {geometry.ndim} (one for each axis), not {len(spacing)}")
+    return _Converted(tuple(parts), unit, spacing, None if geometry.in_depth else velocity)
 
 
 @dataclass(frozen=True)

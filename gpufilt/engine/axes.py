@@ -9,7 +9,8 @@ from typing import Any
 from gpufilt.backends import Array, Backend
 from gpufilt.engine.block import Box
 from gpufilt.engine.kinds import computed
-from gpufilt.engine.method import Input, Layout, Method, Output
+from gpufilt.engine.method import Method
+from gpufilt.engine.ports import Input, Layout, Output
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpufilt.backends import Array, Backend
 from gpufilt.engine.loud import loud_samples, without
-from gpufilt.engine.method import Input, Output
+from gpufilt.engine.ports import Input, Output
 from gpufilt.engine.still import between_first_and_last, far_filler, filler, silent_traces
 
 Box: TypeAlias = tuple[slice, ...]  # with a start and a stop for every axis

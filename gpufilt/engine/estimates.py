@@ -7,7 +7,7 @@ import math
 import os
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeAlias
 
 from gpufilt.disk import expanded, write_text
@@ -33,6 +33,8 @@ class Estimate:
         What was measured or chosen.
     checksum : int or None
         Of all these, as the filter left them. If they no longer match it, they are checked before they are used.
+    vertical : dict or None
+        The "start", "step" and "unit" of the samples of the volume that it was made on. None for a bare array.
     """
 
     filter: str
@@ -40,10 +42,11 @@ class Estimate:
     options: Mapping[str, Any]
     numbers: Mapping[str, Any]
     checksum: int | None = field(default=None, compare=False)
+    vertical: Mapping[str, Any] | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         for name in ("options", "numbers"):  # as they come back from a file, so that both give the same result
-            object.__setattr__(self, name, _plain(getattr(self, name)))
+            object.__setattr__(self, name, plain(getattr(self, name)))
 
     def __repr__(self) -> str:
         options = ", ".join(f"{name}={_short(value)}" for name, value in self.options.items())
@@ -86,7 +89,12 @@ def from_stored(stored: Any) -> Estimate:
     for name, kind in {"filter": str, "ndim": int, "options": dict, "numbers": dict}.items():
         if not isinstance(stored, dict) or type(stored.get(name)) is not kind:
             raise ValueError(f'"{name}" is missing or of the wrong kind')
-    return Estimate(stored["filter"], stored["ndim"], stored["options"], stored["numbers"], stored.get("checksum"))
+    if (vertical := stored.get("vertical")) is not None:
+        axis: Any = vertical if isinstance(vertical, dict) else {}
+        finite = all(type(axis.get(key)) in (int, float) and abs(axis[key]) < 1e30 for key in ("start", "step"))
+        if not (finite and axis["step"] and isinstance(axis.get("unit"), str)):
+            raise ValueError('"vertical" must hold a start, a step and a unit')
+    return Estimate(*(stored.get(attribute.name) for attribute in fields(Estimate)))
 
 
 def signed(estimate: Estimate) -> Estimate:
@@ -104,12 +112,13 @@ def _checksum(estimate: Estimate) -> int:
     return zlib.crc32(json.dumps(content, sort_keys=True, default=repr).encode())
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """The value as it comes back from JSON."""
     if isinstance(value, Mapping):
-        return {str(name): _plain(item) for name, item in value.items()}
+        return {str(name): plain(item) for name, item in value.items()}
     if hasattr(value, "tolist"):
         value = value.tolist()
-    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+    return [plain(item) for item in value] if isinstance(value, list | tuple) else value
 
 
 def _short(value: Any) -> str:

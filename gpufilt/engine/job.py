@@ -17,7 +17,8 @@ from gpufilt.engine.estimates import Estimate, is_intact, signed
 from gpufilt.engine.gaps import read_bridged
 from gpufilt.engine.kinds import computed, is_lazy
 from gpufilt.engine.loud import WIDEST
-from gpufilt.engine.method import Method, Needs
+from gpufilt.engine.method import Method
+from gpufilt.engine.ports import Needs
 from gpufilt.engine.sampling import Samples
 from gpufilt.engine.vetting import blaming, check_result, vet
 

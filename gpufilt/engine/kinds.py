@@ -1,4 +1,4 @@
-"""The kinds of array that users pass (NumPy, CuPy, xarray, Dask), recognised without importing their packages."""
+"""The kinds of array that users pass (NumPy, CuPy, xarray, Dask, volumes), recognised without importing them."""
 
 from __future__ import annotations
 
@@ -21,6 +21,11 @@ def is_labelled(array: object) -> bool:
     return _is(array, "xarray", "DataArray")
 
 
+def is_volume(array: object) -> bool:
+    """Whether this is a `gpufilt.Volume`."""
+    return _is(array, "gpufilt.io.volume", "Volume")
+
+
 def is_lazy(array: object) -> bool:
     """Whether this is a Dask array."""
     return _is(array, "dask.array", "Array")
@@ -36,6 +41,8 @@ def as_source(name: str, array: Any, *, any_order: bool = False) -> Any:
 
     An xarray must have its time last, unless the caller works sample by sample and takes `any_order`.
     """
+    if is_volume(array):
+        return array.data
     if is_labelled(array):
         if not any_order:
             check_vertical_last(name, array)
@@ -57,7 +64,7 @@ def as_source(name: str, array: Any, *, any_order: bool = False) -> Any:
             return sys.modules["cupy"].stack(parts)
         return np.stack(parts)
     if isinstance(array, str) or hasattr(array, "__fspath__"):
-        raise ValueError(f"{name} must be an array, not a path; read the file with gpufilt.read(path).data")
+        raise ValueError(f"{name} must be an array, not a path; read the file with gpufilt.read(path)")
     if type(array).__module__.startswith("gpufilt."):
         raise ValueError(
             f"{name} must be an array, not a {type(array).__name__}; pass one of its arrays, such as .data"

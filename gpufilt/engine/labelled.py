@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import warnings
 from collections.abc import Sequence
 from itertools import combinations_with_replacement
@@ -12,8 +11,12 @@ import numpy as np
 
 from gpufilt.dimensions import LINE_NUMBERS, usual_name, vertical_last
 from gpufilt.engine.estimates import Estimate
-from gpufilt.engine.kinds import as_source, is_labelled
-from gpufilt.engine.method import Input, Method, Output
+from gpufilt.engine.kinds import as_source, is_labelled, is_volume
+from gpufilt.engine.method import Method
+from gpufilt.engine.options import PerAxis
+from gpufilt.engine.ports import Input, Output
+from gpufilt.engine.sources import Stack
+from gpufilt.geometry import Geometry, Quantity
 
 _OF_THE_QUANTITY = ("units", "unitsV1", "long_name", "standard_name", "statsV1")  # attributes, of CF and of MDIO
 
@@ -34,12 +37,15 @@ class Frame:
         changes = {}
         for name, option in method.declared().items():
             value, settled = getattr(method, name), estimate.options.get(name) if estimate else None
-            if self.order and option.axes == "all" and np.shape(value) == (len(self.order),) and list(value) != settled:
+            every_axis = isinstance(option, PerAxis) and option.axes == "all"
+            if self.order and every_axis and np.shape(value) == (len(self.order),) and list(value) != settled:
                 changes[name] = tuple(value[axis] for axis in self.order)
-        return dataclasses.replace(method, **changes) if changes else method
+        return method.changed(**changes)
 
     def source(self, declared: Input, array: Any) -> Any:
         """An input in the filter's order. One without labels is taken to lie as the data do."""
+        if isinstance(array, Stack) or (is_volume(array) and not self.order):  # read box by box
+            return array
         if array is self.given:
             return as_source(declared.name, self.data)
         parts = array if isinstance(array, list | tuple) else [array]
@@ -84,6 +90,42 @@ class Frame:
         # Dimensions with other names keep their order, in the places that are left.
         others = [dimension for dimension in _vertical_last(array).dims if dimension not in shared.values()]
         return array.transpose(..., *reversed([shared.get(ours) or others.pop() for ours in reversed(places)]))
+
+
+def geometry_of(data: Any) -> Geometry:
+    """What an array says about its grid: nothing, unless it is an xarray whose coordinates have units."""
+    if not is_labelled(data) or data.ndim < 2:
+        return Geometry(len(getattr(data if hasattr(data, "shape") else as_source("data", data), "shape", ())))
+    data = _vertical_last(data)
+    bins = [_bin(data, dimension) for dimension in data.dims[:-1]]
+    start, step, unit = _steps(data, data.dims[-1])
+    return Geometry(data.ndim, tuple(bins) if all(bins) else None, start, step or None, unit, owner="the xarray")
+
+
+def _steps(data: Any, dimension: Any) -> tuple[float, float, str]:
+    """The start and the step of a coordinate, in milliseconds or metres; zeros if it has no such unit."""
+    labels = data[dimension]
+    values, one = labels.values, Quantity.parse(f"1 {labels.attrs.get('units', '')}")
+    if values.dtype.kind == "m":
+        values, one = values / np.timedelta64(1, "ms"), Quantity(1, "ms")
+    if one is None or one.unit not in ("m", "ms") or values.dtype.kind not in "iuf" or len(values) < 2:
+        return 0, 0, ""
+    return (
+        float(values[0]) * one.value,
+        (float(values[-1]) - float(values[0])) / (len(values) - 1) * one.value,
+        one.unit,
+    )
+
+
+def _bin(data: Any, dimension: Any) -> float:
+    """The metres from trace to trace along a dimension, by its own coordinate or those on the map; or 0."""
+    _, step, unit = _steps(data, dimension)
+    points = [data.coords.get(name) for name in ("cdp_x", "cdp_y")]
+    if unit == "m" or data.sizes[dimension] < 2 or any(p is None or dimension not in p.dims for p in points):
+        return abs(step) if unit == "m" else 0
+    one = Quantity.parse(f"1 {points[0].attrs.get('units') or 'm'}")
+    length = np.hypot(*(p.diff(dimension).values for p in points))
+    return float(np.median(length[length > 0])) * one.value if one and (length > 0).any() else 0
 
 
 def _vertical_last(array: Any) -> Any:

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import functools
-import inspect
 import math
-import os
-from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from collections.abc import Mapping
+from typing import Any
 
 from gpufilt.backends import Backend, get_backend
 from gpufilt.engine import memory, tiles
@@ -19,9 +16,6 @@ from gpufilt.engine.lazy import lazy_results
 from gpufilt.engine.method import Method
 from gpufilt.engine.pipeline import Gathered, Report, Results, TileComputer, TileJob, bytes_per_sample, stream
 from gpufilt.engine.progress import Progress, reporter
-
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
 
 
 def run(
@@ -56,9 +50,9 @@ def _at_once(job: FilterJob, backend: Backend, given: Estimate | None, report: R
         return None
     try:
         job = FilterJob(job.method, {name: backend.upload(piece) for name, piece in job.pieces(job.whole).items()})
-        settled = job.settle(backend, given)
-        if volume * job.needs(settled).memory <= room:
-            return job.compute(backend, settled, report=report)
+        estimate = job.settle(backend, given)
+        if volume * job.needs(estimate).memory <= room:
+            return job.compute(backend, estimate, report=report)
     except MemoryError:  # CuPy's is one too
         pass
     return None
@@ -66,15 +60,15 @@ def _at_once(job: FilterJob, backend: Backend, given: Estimate | None, report: R
 
 def _in_tiles(job: FilterJob, backend: Backend, given: Estimate | None, report: Report) -> Results:
     """The results on the host."""
-    settled = job.settle(backend, given)
-    needs, gathered = job.needs(settled), Gathered(job.whole)
+    estimate = job.settle(backend, given)
+    needs, gathered = job.needs(estimate), Gathered(job.whole)
     room = memory.room(backend)
     if memory.device_room(backend) is None:  # the results share the memory; if they do not fit, NumPy will say so
         room = max(room - 4 * math.prod(job.shape) * job.widths()[1], room // 4)
     # Tiles that are mostly halo would take for ever. Better to try larger ones, which are divided if memory runs out.
     limit = max(int(room / bytes_per_sample(job, needs.memory)), tiles.limit_for(job.shape, needs, 10))
     parts = [
-        TileJob(job, tile, settled) for tile in tiles.tiles_of(tiles.plan(job.shape, needs, limit), job.shape, needs)
+        TileJob(job, tile, estimate) for tile in tiles.tiles_of(tiles.plan(job.shape, needs, limit), job.shape, needs)
     ]
     stream(
         parts, len(parts), TileComputer(backend), lambda part, results: gathered.put(part.tile.core, results), report
@@ -83,7 +77,7 @@ def _in_tiles(job: FilterJob, backend: Backend, given: Estimate | None, report: 
 
 
 def _prepare(
-    method: Method, frame: Frame, arrays: dict[str, Any], backend: str | Backend | None
+    method: Method, frame: Frame, arrays: Mapping[str, Any], backend: str | Backend | None
 ) -> tuple[FilterJob, Backend]:
     sources = {declared.name: frame.source(declared, arrays.get(declared.name)) for declared in method.inputs}
     for name, source in sources.items():
@@ -94,72 +88,8 @@ def _prepare(
     return job, get_backend(backend, like=data._meta if is_lazy(data) else data)
 
 
-def implements(method: type[Method]) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
-    """Mark the public function of `method`, whose parameters are named like the method's options and inputs.
-
-    That lets `gpufilt.estimate` take the function, and lets an estimate supply the options that a call leaves out.
-    """
-
-    def mark(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-        parameters = inspect.signature(function).parameters
-
-        @functools.wraps(function)
-        def public(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
-            given = options.get("estimate")
-            if isinstance(given, str | os.PathLike):
-                given = options["estimate"] = Estimate.load(given)
-            if not isinstance(given, Estimate | None):
-                raise ValueError(f"estimate must come from gpufilt.estimate, or be a saved one's path, not {given!r}")
-            if given is not None and given.filter == method.name:
-                if unknown := given.options.keys() - method.declared().keys():
-                    raise ValueError(f"the estimate has options that this release lacks ({', '.join(unknown)})")
-                for name in given.options.keys() & list(parameters)[len(arguments) :]:
-                    options.setdefault(name, given.options[name])
-            return function(*arguments, **options)
-
-        public.method = method  # type: ignore[attr-defined]
-        method.function = staticmethod(public)
-        return public
-
-    return mark
-
-
-def estimate(filter: Callable[..., Any], /, *arrays: Any, **options: Any) -> Estimate:
-    """Settle a filter's global numbers without applying it.
-
-    Filters measure what they need, such as the contrast or the noise level, on a few blocks of the live data. The
-    estimate holds those numbers and the options. Pass it as `estimate=` to treat a whole survey exactly as a trial
-    part was treated, or several surveys alike.
-
-    Parameters
-    ----------
-    filter : function
-        A filter of this library, such as `gpufilt.eced`.
-    *arrays, **options
-        As for the filter itself.
-
-    Returns
-    -------
-    Estimate
-        It can be printed, and saved with `.save(path)`.
-
-    Examples
-    --------
-    >>> import numpy as np, gpufilt as gf
-    >>> data = np.random.default_rng(0).standard_normal((40, 60))
-    >>> settled = gf.estimate(gf.eced, data[:20], time=8)
-    >>> gf.eced(data, estimate=settled).shape
-    (40, 60)
-    """
-    kind: type[Method] | None = getattr(filter, "method", None)
-    if kind is None:
-        name = getattr(filter, "__name__", type(filter).__name__)
-        raise ValueError(
-            f"estimate takes a filter that has an estimate, such as gpufilt.eced, and then its data; not {name}"
-        )
-    given = inspect.signature(filter).bind(*arrays, **options).arguments
-    method = kind(**{name: given[name] for name in kind.declared() if name in given})
-    inputs = kind.arrays(given)
-    frame = Frame(inputs[method.inputs[0].name])
-    job, engine = _prepare(frame.method(method, None), frame, inputs, given.get("backend"))
+def settled(method: Method, arrays: Mapping[str, Any], backend: str | Backend | None) -> Estimate:
+    """The estimate that `run` would make."""
+    frame = Frame(arrays[method.inputs[0].name])
+    job, engine = _prepare(frame.method(method, None), frame, arrays, backend)
     return job.settle(engine)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +14,6 @@ from gpufilt.engine.block import Block, Box
 from gpufilt.engine.loud import loud_samples
 from gpufilt.engine.still import hushed, steps
 
-if TYPE_CHECKING:
-    from gpufilt.engine.job import FilterJob
-
 _SHAPES = {2: (128, 256), 3: (24, 24, 64)}
 _SILENT = 0.01  # of the step from sample to sample that a tenth of the samples exceed
 _PATIENCE = 8  # blocks that are tried for each one wanted, before those that are less than half live will do
@@ -25,9 +22,9 @@ _WORK, _LIBRARIES, _PER_TRACE = 12, 16 << 20, 24
 
 
 class Samples:
-    """Gives a filter's `settle` blocks of the volume. Nothing is read until they are asked for."""
+    """Gives a filter's `settle` blocks of a FilterJob's volume. Nothing is read until they are asked for."""
 
-    def __init__(self, job: FilterJob, backend: Backend) -> None:
+    def __init__(self, job: Any, backend: Backend) -> None:
         self.backend = backend
         self.shape: tuple[int, ...] = job.axes.inner(job.shape)  # of the whole volume, as the filter sees it
         self.unit = 1.0  # that all the blocks share; set by `blocks`

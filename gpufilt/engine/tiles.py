@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from gpufilt.engine.block import Box
-from gpufilt.engine.method import Needs
+from gpufilt.engine.ports import Needs
 
 Edges: TypeAlias = Sequence[Sequence[int]]  # for each axis, where its tiles start, and where the last one ends
 

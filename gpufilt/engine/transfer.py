@@ -9,7 +9,7 @@ import numpy as np
 
 from gpufilt.backends import Array, Backend, is_device_array
 from gpufilt.engine import tiles
-from gpufilt.engine.method import Needs
+from gpufilt.engine.ports import Needs
 
 STAGE = 1 << 24  # bytes: a copy of half this size runs at the bus's full speed, and pins little memory
 LEAST_SLAB = 1 << 22  # samples: in a smaller tile a GPU would wait for the launches

@@ -10,24 +10,22 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from gpufilt.backends import Array, any_of, get_backend
 from gpufilt.engine.block import Block
 from gpufilt.engine.estimates import Estimate, is_intact
-from gpufilt.engine.method import Output
-
-if TYPE_CHECKING:
-    from gpufilt.engine.job import FilterJob
+from gpufilt.engine.ports import Output
+from gpufilt.engine.specimen import example_data
 
 _KINDS = {bool: "true or false", int: "a number", float: "a number", str: "text", list: "a list", dict: "a table"}
 _WIDEST = 1 << 20  # samples of a halo: no option leads to more
 
 
-def vet(job: FilterJob, estimate: Estimate) -> None:
-    """Raise ValueError unless the numbers are of the kinds that the job's filter settles, and give it sound tiles."""
+def vet(job: Any, estimate: Estimate) -> None:
+    """Raise ValueError unless the numbers are of the kinds that a FilterJob settles, and give it sound tiles."""
     infinite = any(value in (math.inf, -math.inf) for value in estimate.options.values())
     model, other = _specimen(job, layered=True), _specimen(job, layered=False)
     with blaming(estimate):
@@ -66,10 +64,8 @@ def _damaged(reason: str) -> ValueError:
     return ValueError(f"the estimate is damaged, or does not fit these data: {reason}; make a new one")
 
 
-def _specimen(job: FilterJob, layered: bool) -> dict[str, Any]:
+def _specimen(job: Any, layered: bool) -> dict[str, Any]:
     """The numbers that the job's filter settles on small inputs like the job's; none if its options need more."""
-    from gpufilt.engine.examples import example_data
-
     data = example_data(len(job.axes.kept))
     if not layered:  # noise alone, of another size and amplitude
         data = 3 * np.random.default_rng(0).standard_normal(data[1:, ..., 4:].shape, np.float32)

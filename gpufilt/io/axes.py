@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from gpufilt.geometry import Quantity
+
 Box = tuple[slice, ...]
 
 # Each unit as a multiple of the unit that SEG-Y uses for the same quantity, and its other spellings.
@@ -113,6 +115,36 @@ def counting_axes(shape: tuple[int, ...], gathers: bool = False) -> tuple[Axis, 
     names = ("trace",) if len(shape) == 2 else ("gather", "trace") if gathers else ("inline", "crossline")
     lateral = (Axis(name, size, 1, known=False) for name, size in zip(names, shape, strict=False))
     return (*lateral, Axis("time", shape[-1], known=False))
+
+
+def measured_axes(shape: tuple[int, ...], interval: Any, start: Any, spacing: Any, gathers: bool) -> tuple[Axis, ...]:
+    """The axes of a bare array with the sizes that `Volume.from_array` takes."""
+
+    def quantity(name: str, value: Any, *units: str) -> Quantity:
+        found = Quantity.parse(value if isinstance(value, str) else f"{value} {units[0]}")
+        if found is None or found.unit not in units or (found.value <= 0 and name != "start"):
+            raise ValueError(
+                f'{name} must be a {"positive " * (name != "start")}number, or text like "4 {units[0]}", not {value!r}'
+            )
+        return found
+
+    axes = list(counting_axes(shape, gathers))
+    if interval is not None:
+        step, unit = quantity("interval", interval, "ms", "m")
+        axes[-1] = Axis(
+            "time" if unit == "ms" else "depth", shape[-1], quantity("start", start, unit).value, step, unit
+        )
+    elif start:
+        raise ValueError("start needs an interval")
+    lateral = range(int(gathers and len(shape) == 3), len(shape) - 1)
+    sizes = [] if spacing is None else list(spacing) if np.ndim(spacing) else [spacing] * len(lateral)
+    if spacing is not None and len(sizes) != len(lateral):
+        raise ValueError(
+            f"spacing must be one distance, or {len(lateral)} (one for each lateral axis), not {spacing!r}"
+        )
+    for k, size in zip(lateral, sizes, strict=False):
+        axes[k] = Axis(axes[k].name, shape[k], 0, quantity("spacing", size, "m").value, "m")
+    return tuple(axes)
 
 
 def inline_first(axes: tuple[Axis, ...]) -> slice:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import math
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 from gpufilt.disk import UNFINISHED, PathLike, expanded, real
 from gpufilt.io.axes import Axis
 from gpufilt.io.grids import npy, raw, rsf, rsf_output, zarr_store
+from gpufilt.io.history import with_record
 from gpufilt.io.options import ReadOptions
 from gpufilt.io.provenance import Provenance, checked, read_sidecar
 from gpufilt.io.records import InputFile
@@ -112,8 +114,7 @@ def read(
 
     Examples
     --------
-    >>> volume = gf.read("survey.sgy")  # doctest: +SKIP
-    >>> gf.write("clean.sgy", gf.denoise(volume.data), like=volume)  # doctest: +SKIP
+    >>> gf.write("clean.sgy", gf.denoise(gf.read("survey.sgy")))  # doctest: +SKIP
     """
     path = expanded(path)
     options = ReadOptions(
@@ -131,6 +132,8 @@ def read(
             volume = replace(volume, notes=(note, *volume.notes))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+    with suppress(ValueError, OSError):  # the samples can be read, whatever is wrong with the record
+        volume = with_record(volume, read_provenance(path))
     return replace(volume, path=path, chunks=chunks, null=volume.null if null is None else null)
 
 

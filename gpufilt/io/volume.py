@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 import operator
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,21 @@ import numpy as np
 
 from gpufilt.bound import claim
 from gpufilt.caching import cached_property
-from gpufilt.io.axes import Axis, Box, Placement, bounded, check_shape, counting_axes, extent, inline_first
+from gpufilt.dimensions import check_vertical_last
+from gpufilt.geometry import FOOT, Geometry
+from gpufilt.io.axes import (
+    Axis,
+    Box,
+    Placement,
+    bounded,
+    check_dtype,
+    check_shape,
+    counting_axes,
+    extent,
+    inline_first,
+    measured_axes,
+)
+from gpufilt.io.held import Held
 from gpufilt.io.samples import is_null
 from gpufilt.io.sources import ArraySource, Source
 
@@ -25,7 +39,7 @@ _SLAB = 1 << 22  # samples handled at once when a whole volume is streamed
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Volume:
-    """A cube, a line or a set of gathers, as `read` returns it.
+    """A cube, a line or a set of gathers, as `read` returns it. Filters take volumes and give volumes.
 
     Opening reads only headers. ``volume.data`` loads everything; ``volume[10:20, :, 100:300]`` or
     ``volume.read(box)`` reads a part. Any number of threads may read at once, and a volume can be
@@ -44,6 +58,10 @@ class Volume:
         What the reader noticed and the user should know, such as traces lost to a cut.
     details
         Facts of the format, for `gpufilt info`.
+    name, value_unit
+        What a derived volume holds, such as "coherence" or "fault dip", and in what unit. Empty for amplitudes.
+    history
+        The steps that made it, oldest first. Each is a dict with the "filter" and its "options".
     """
 
     source: Source
@@ -60,6 +78,10 @@ class Volume:
     shift: tuple[int, ...] = (0, 0, 0)
     factor: tuple[int, ...] = (1, 1, 1)
     outline: np.ndarray | None = None
+    name: str = ""
+    value_unit: str = ""
+    history: tuple[Mapping[str, Any], ...] = ()
+    held: Held | None = None  # the samples, if they are no longer those of the source, which still gives the headers
 
     @classmethod
     def blank(cls, shape: tuple[int, ...]) -> Volume:
@@ -67,9 +89,51 @@ class Volume:
         check_shape(shape, "the data")
         return cls(ArraySource(np.broadcast_to(np.float32(0), shape)), counting_axes(shape))
 
+    @classmethod
+    def from_array(
+        cls,
+        data: Any,
+        *,
+        interval: float | str | None = None,
+        start: float | str = 0,
+        spacing: float | str | Sequence[float | str] | None = None,
+        gathers: bool = False,
+    ) -> Volume:
+        """An array with a geometry, so that options can have units and gathers are kept apart. Nothing is copied.
+
+        Parameters
+        ----------
+        data : array
+            (trace, time), (inline, crossline, time) or (gather, trace, time).
+        interval, start : float or str
+            The sample interval and the time or depth of the first sample, such as "4 ms" or "5 m". A bare interval is
+            in milliseconds, and a bare start in the unit of the interval.
+        spacing : float or str, or one for each lateral axis
+            The distance between traces, such as "25 m". Bare numbers are in metres.
+        gathers : bool
+            Whether the first of three axes counts gathers.
+
+        Examples
+        --------
+        >>> import numpy as np, gpufilt as gf
+        >>> gf.Volume.from_array(np.zeros((3, 24, 500)), interval="4 ms", gathers=True).prestack
+        True
+        """
+        check_vertical_last("data", data)
+        data = data.data if hasattr(data, "dims") else data
+        data = data if hasattr(data, "__array_function__") else np.asarray(data)
+        check_dtype(np.dtype(data.dtype), "the data")
+        if isinstance(data, np.ma.MaskedArray):
+            data = np.ma.filled(data.astype(np.float32), np.nan)
+        blank = cls.blank(tuple(data.shape))
+        axes = measured_axes(blank.shape, interval, start, spacing, gathers)
+        return replace(blank, axes=axes, gathers=bool(gathers))._holding(data)
+
     def __repr__(self) -> str:
         axes = "; ".join(f"{axis.name} {axis}" for axis in self.axes)
-        return f"<Volume {self.path.name + ': ' if self.path else ''}{axes}>"
+        name = self.name or "filtered" * bool(self.held and self.history)
+        what = " of ".join(filter(None, [name, self.path.name if self.path else ""]))
+        return f"<Volume {what + ': ' if what else ''}{axes}>"
 
     def __getstate__(self) -> dict[str, Any]:
         return {k: v for k, v in vars(self).items() if k not in ("data", "live")}
@@ -138,9 +202,30 @@ class Volume:
         return tuple(round(angle, 6) % 360 for angle in angles)
 
     @property
+    def geometry(self) -> Geometry:
+        """The sizes of the grid in metres and milliseconds, by which filters convert options that have units."""
+        vertical, bins = self.axes[-1].standard(), self.spacing
+        lateral = [axis.standard() for axis in self.axes[self.prestack : -1]]
+        if self.prestack:
+            bins = (abs(lateral[0].step),) if lateral[0].unit in ("m", "ft") else None
+        across = FOOT if (self.placement or lateral[0]).unit == "ft" else 1
+        down = FOOT if vertical.unit == "ft" else 1
+        return Geometry(
+            self.ndim - self.prestack,
+            tuple(size * across for size in bins) if bins and all(bins) else None,
+            vertical.start * down,
+            vertical.step * down if vertical.known else None,
+            {"ms": "ms", "m": "m", "ft": "m"}.get(vertical.unit, "") if vertical.known else "",
+            self.azimuths,
+            self.prestack,
+            owner=str(self.path or "the volume"),
+        )
+
+    @property
     def fingerprint(self) -> str:
         """Text that changes when the file, the way it is read or the part chosen does."""
-        state = (self.source.stamp(), self.axes, self.gathers, self.null, self.shift, self.factor)
+        stamp = self.source.stamp() + (self.held.stamp if self.held else "")
+        state = (stamp, self.axes, self.gathers, self.null, self.shift, self.factor)
         outline = b"" if self.outline is None else np.packbits(self.outline).tobytes()
         return hashlib.sha256(repr(state).encode() + outline).hexdigest()[:32]
 
@@ -150,6 +235,10 @@ class Volume:
 
         Missing and dead traces are zero, and null values are NaN.
         """
+        if self.held and self.held.is_array and self.held.samples.dtype == np.float32:
+            shift, factor = self.held.seen_from(self.shift, self.factor)
+            if max(factor) == 1:
+                return self.held.samples[_located(bounded(None, self.shape), shift, factor)[0]]
         if self.chunks is None:
             return self.read()
         try:
@@ -184,11 +273,12 @@ class Volume:
     def read(self, box: Box | None = None) -> np.ndarray:
         """A new float32 array with the samples in `box`, a tuple of slices of indices."""
         box = bounded(box, self.shape)
-        stored, places = self.locate(box)
+        grid = self.held.seen_from(self.shift, self.factor) if self.held else (self.shift, self.factor)
+        stored, places = _located(box, *grid)
         if 0 in extent(stored):
             return np.zeros(extent(box), np.float32)
-        values = self.source.read(stored)
-        if self.null is not None:
+        values = (self.held or self.source).read(stored)
+        if self.null is not None and not self.held:
             for line in values if self.ndim == 3 else [values]:
                 line[is_null(line, self.null, self.source.encoding)] = np.nan
         if values.shape == extent(box):
@@ -226,12 +316,7 @@ class Volume:
 
     def locate(self, box: Box) -> tuple[Box, Box]:
         """The box of the source that lies in a bounded box, and where in that box it lies."""
-        stored, places = [], []
-        for part, shift, factor in zip(box, self.shift, self.factor, strict=False):
-            first, stop = (-(-(end + shift) // factor) for end in (part.start, part.stop))
-            stored.append(slice(first, stop))
-            places.append(slice(first * factor - shift - part.start, None, factor))
-        return tuple(stored), tuple(places)
+        return _located(box, self.shift, self.factor)
 
     def part(
         self,
@@ -298,7 +383,7 @@ class Volume:
         claim(4 * traces, f"a grid of {traces:,} traces")
         live = np.zeros([axis.size for axis in axes], bool)
         live[tuple(slice(None, None, f) for f in factors)] = self.live
-        return self._derived(
+        return self._with_live(
             live,
             axes=(*axes, self.axes[-1]),
             shift=tuple(s * f for s, f in zip(self.shift, (*factors, 1), strict=False)),
@@ -317,7 +402,7 @@ class Volume:
             raise ValueError(f"`where` must be booleans of shape {self.shape[:-1]}, not {where.dtype} {where.shape}")
         if not self.live.any():
             raise ValueError("there is no live trace to fill the others from")
-        return self._derived(self.live, outline=where | self.live)
+        return self._with_live(self.live, outline=where | self.live)
 
     def coordinates(self, *indices: Any) -> tuple[np.ndarray, np.ndarray] | None:
         """(east, north) at trace indices, one array for each lateral axis; None if the file has none.
@@ -328,6 +413,25 @@ class Volume:
             return None
         points = self.placement.at(np.stack(np.broadcast_arrays(*indices), axis=-1))
         return points[..., 0], points[..., 1]
+
+    def to_xarray(self) -> Any:
+        """An xarray DataArray with the line numbers, the times or depths, and map coordinates as cdp_x and cdp_y."""
+        import xarray
+
+        names = [axis.name for axis in self.axes]
+        if len({"", *names}) <= len(names):
+            names = [axis.name for axis in counting_axes(self.shape, self.gathers)]
+        coordinates: dict[str, Any] = {
+            name: (name, axis.values, {"units": axis.unit} if axis.unit else {})
+            for name, axis in zip(names, self.axes, strict=True)
+            if axis.known
+        }
+        if self.placement:
+            unit = {"units": self.placement.unit} if self.placement.unit else {}
+            points = self.coordinates(*np.indices(self.shape[:-1])) or ()
+            coordinates |= {name: (names[:-1], at, unit) for name, at in zip(("cdp_x", "cdp_y"), points, strict=True)}
+        attributes = {"units": self.value_unit} if self.value_unit else {}
+        return xarray.DataArray(self.data, coordinates, names, self.name or None, attributes)
 
     def check_same_geometry(self, other: Volume) -> None:
         """Raise a ValueError that names the difference unless `other` lies on the same grid.
@@ -345,12 +449,23 @@ class Volume:
 
     def _boxes(self, samples: int) -> Iterator[Box]:
         """Boxes that cover the volume and read its file once: slabs, or about so many samples in whole chunks."""
-        if not hasattr(self.source, "boxes") or max(self.factor) > 1:
+        if self.held or not hasattr(self.source, "boxes") or max(self.factor) > 1:
             return self.slabs()
         boxes = self.source.boxes(self.locate(bounded(None, self.shape))[0], samples)
         return (tuple(slice(s.start - n, s.stop - n) for s, n in zip(box, self.shift, strict=False)) for box in boxes)
 
-    def _derived(self, live: np.ndarray, **changes: Any) -> Volume:
+    def _holding(self, samples: Any) -> Volume:
+        """This volume with other samples: an array of any kind, or anything else that gives a box when indexed."""
+        if tuple(samples.shape) != self.shape:
+            raise ValueError(f"an array of the shape {tuple(samples.shape)} does not go with a volume of {self.shape}")
+        return replace(self, held=Held(samples, self.shift, self.factor), chunks=None)
+
+    def _at_hand(self) -> Any:
+        """`data` if that needs no reading, and otherwise the volume, which can be read box by box."""
+        whole = self.held and self.held.is_array and self.held.factor == self.factor
+        return self.data if whole or self.chunks is not None or "data" in vars(self) else self
+
+    def _with_live(self, live: np.ndarray, **changes: Any) -> Volume:
         volume = replace(self, **changes)
         vars(volume)["live"] = live  # spares it a pass over the file
         return volume
@@ -359,6 +474,16 @@ class Volume:
         if self.ndim == 3 and not self.gathers:
             return self.axes[:-1][inline_first(self.axes[:-1])][name == "crossline"].values
         return self.axes[0].values if self.axes[0].name == name else None
+
+
+def _located(box: Box, shifts: Sequence[int], factors: Sequence[int]) -> tuple[Box, Box]:
+    """The stored box that lies in `box`, whose index k is the stored (k + shift) / factor; and where in it that is."""
+    stored, places = [], []
+    for part, shift, factor in zip(box, shifts, factors, strict=False):
+        first, stop = (-(-(end + shift) // factor) for end in (part.start, part.stop))
+        stored.append(slice(first, stop))
+        places.append(slice(first * factor - shift - part.start, None, factor))
+    return tuple(stored), tuple(places)
 
 
 def _outline(live: np.ndarray, factors: tuple[int, ...], prestack: bool) -> np.ndarray:

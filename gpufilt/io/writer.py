@@ -23,6 +23,7 @@ from gpufilt.io.comparison import describe_loss
 from gpufilt.io.formats import OUTPUTS, SUFFIXES, UNFINISHED, PathLike, check_format, check_null, read, with_sampling
 from gpufilt.io.grids.labelled import from_xarray
 from gpufilt.io.grids.zarr_store import is_store
+from gpufilt.io.history import described, with_null
 from gpufilt.io.provenance import SIDECAR, make_record, parse, sidecar_text
 from gpufilt.io.volume import Volume
 
@@ -93,14 +94,15 @@ class Writer:
         self.path = real(given)
         self.folder = self._beside(UNFINISHED)
         self.shape, self.overwrite, self.resume, self.resumed = like.shape, overwrite, resume, False
-        self.null = like.null if null is None else check_null(null)
-        self._record = None if provenance is None else make_record(provenance)
+        self.null = with_null(like, self.format).null if null is None else check_null(null)
+        made = None if provenance is None else make_record(provenance)
+        self._record = None if made is None else made | make_record(described(like))["parameters"]
         self._inputs = [path for volume in (like, *inputs) for path in volume.source.paths]
         self._endings = ["", "@"] if self.format == "sep" else [""]
         self._check_target()
         self._output = OUTPUTS[self.format](self.path, replace(like, null=self.null), self._record)
         self.size = self._output.size
-        identity = [like.fingerprint, self.format, self.size, self.null, self._record]
+        identity = [like.fingerprint, self.format, self.size, self.null, made]
         self._state = json.dumps({"format": _STATE_FORMAT, "identity": identity}, sort_keys=True)
         self._payload = self.folder / _PAYLOAD
         self._lock: FileIO | None = None
@@ -333,12 +335,21 @@ def write(
         raise TypeError(f"like must be a volume from gf.read, not {type(like).__name__}")
     if hasattr(data, "dims") and hasattr(data, "coords"):
         data, like = from_xarray(data, like)
+    if isinstance(data, tuple) and data and all(isinstance(part, Volume) for part in data):
+        raise ValueError(
+            f"the data are {len(data)} volumes ({', '.join(part.name for part in data)}); write one by one"
+        )
     if not hasattr(data, "shape") or not hasattr(data, "dtype"):
         data = np.asarray(data)
     if isinstance(data, np.ma.MaskedArray):
         data = np.ma.filled(data.astype(np.result_type(data.dtype, np.float32)), np.nan)
     check_dtype(np.dtype(data.dtype), "the data")
     like = like or (data if inputs else Volume.blank(tuple(data.shape)))
+    content = data if inputs else Volume.blank(like.shape)  # `like` gives the grid, and does not say what is on it
+    if like is not data:
+        like = replace(like, name=content.name, value_unit=content.value_unit, history=content.history)
+    if provenance is None and described(like):
+        provenance = {}
     if tuple(data.shape) != like.shape:
         if inputs or [n for n in data.shape if n != 1] != [n for n in like.shape if n != 1]:
             raise ValueError(
@@ -363,13 +374,17 @@ def write(
                 stacklevel=2,
             )
         writer.publish()
-    if inputs and writer.format in _BARE and like.format not in _BARE:  # a conversion, which promises a copy
+    if (
+        inputs and not data.held and writer.format in _BARE and like.format not in _BARE
+    ):  # a conversion, which promises a copy
         for loss in describe_loss(like, Volume.blank(like.shape)):
             warnings.warn(f"{writer.path.name}: {loss}", stacklevel=2)
 
 
 def _pieces(data: Any, like: Volume) -> Iterable[tuple[Box, Any]]:
     """Boxes and their values. A Dask array is computed once, a few of its own chunks at a time."""
+    if isinstance(data, Volume) and data.held and hasattr(data.held.samples, "dask"):
+        data = data._at_hand()
     if not hasattr(data, "dask"):
         yield from ((box, data[box]) for box in (data._boxes(_STREAMED) if isinstance(data, Volume) else like.slabs()))
         return

@@ -3,8 +3,8 @@
 import json
 import shutil
 import sys
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated, Any
 
 import numpy as np
 import pytest
@@ -15,7 +15,7 @@ from gpufilt.backends import get_backend
 from gpufilt.batch import budget
 from gpufilt.cli.command import filter_commands
 from gpufilt.cli.main import make_parser
-from gpufilt.engine import METHODS, FilterJob, Input, Method, Needs, Output, flag, memory, number, tiles
+from gpufilt.engine import METHODS, FilterJob, Input, Method, Needs, Number, Output, implements, memory, tiles
 from gpufilt.io import read_provenance
 from gpufilt.synthetic import snr
 from tests.cli.running import listing
@@ -98,7 +98,6 @@ def test_gathers_are_filtered_one_by_one(gpufilt, small_cube):
     np.testing.assert_array_equal(np.load("one.npy"), [gf.eced(gather, estimate="e.json") for gather in gathers])
 
 
-@dataclass(frozen=True, kw_only=True)
 class Mixture(Method):
     """Every kind of flag and output, 100% made up."""
 
@@ -107,8 +106,6 @@ class Mixture(Method):
         Input("slopes", layout="lateral", unit=None),
         Input("known", layout="traces", boolean=True),
     )
-    noise: float = number(1.0, "a factor, in % of nothing")
-    negate: bool = flag(True, "change the sign")
 
     def outputs(self):
         return Output("size", power=0), Output("slopes", "lateral", power=0)
@@ -121,8 +118,21 @@ class Mixture(Method):
         return np.abs(slopes).sum(axis=0) * block.arrays["known"][..., None], slopes
 
 
+@implements(Mixture)
+def mixture(data: Any, *, noise: Annotated[float, Number(flag="--noise-value")] = 1, negate: bool = True) -> Any:
+    """Every kind of flag and output, 100% made up.
+
+    Parameters
+    ----------
+    noise : float
+        A factor, in % of nothing.
+    """
+
+
+del METHODS["mixture"]
+
+
 def test_a_new_method_gets_its_flags_inputs_and_outputs(gpufilt, cube, monkeypatch):
-    monkeypatch.setattr(Mixture, "name", "mixture", raising=False)
     monkeypatch.setitem(METHODS, "mixture", Mixture)
     volume, known = gf.read("in.sgy"), np.arange(64)[:, None] % 2
     gf.write("p.rsf", 2 * cube, like=volume)

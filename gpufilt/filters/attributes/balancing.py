@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from gpufilt.backends import Array
-from gpufilt.engine import Block, Estimate, Method, Needs, Numbers, Progress, Samples, implements, number, run
+from gpufilt.engine import (
+    Block,
+    Estimate,
+    Method,
+    Needs,
+    Number,
+    Numbers,
+    Progress,
+    Samples,
+    Size,
+    implements,
+)
 from gpufilt.engine.method import ALL_AMPLITUDES, LIVE
 from gpufilt.filters.attributes.spectrum import (
     PREWHITENING,
@@ -23,14 +33,10 @@ from gpufilt.filters.attributes.spectrum import (
 )
 
 
-@dataclass(frozen=True, kw_only=True)
 class BalanceSpectrum(Method):
     """Flatten the spectrum at every time, with one gain for all traces."""
 
-    name = "balance-spectrum"
     inputs = (ALL_AMPLITUDES, LIVE)
-    prewhitening: float = number(PREWHITENING, "share of the peak power added to every band", positive=True, most=1)
-    half_height: float = number(SMOOTHING, "samples on either side over which power is averaged", positive=True)
 
     def settle(self, samples: Samples) -> Numbers:
         spectrum = sampled_spectrum(samples, "data", self.half_height)
@@ -65,8 +71,8 @@ class BalanceSpectrum(Method):
 def balance_spectrum(
     data: Any,
     *,
-    prewhitening: float = BalanceSpectrum.prewhitening,
-    half_height: float = BalanceSpectrum.half_height,
+    prewhitening: Annotated[float, Number(positive=True, most=1)] = PREWHITENING,
+    half_height: Annotated[Size, Number("height", positive=True)] = SMOOTHING,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -87,8 +93,6 @@ def balance_spectrum(
         Limits the gain to 1/√prewhitening: 5 by default.
     half_height : float
         Samples on either side over which the power is averaged. The default is 0.25 s at 4 ms.
-    live : bool array or True, optional
-        Which traces or samples hold data. By default all but NaN and a trace's leading and trailing zeros.
     estimate, backend, progress
         As for `gpufilt.coherence`.
 
@@ -103,5 +107,3 @@ def balance_spectrum(
     >>> gf.balance_spectrum(gf.synthetic.faulted((40, 100)).clean).shape
     (40, 100)
     """
-    method = BalanceSpectrum(prewhitening=prewhitening, half_height=half_height)
-    return run(method, data, live=live, estimate=estimate, backend=backend, progress=progress)

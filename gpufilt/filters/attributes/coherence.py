@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from gpufilt.backends import Array, Backend
 from gpufilt.engine import (
     Block,
+    Choice,
     Estimate,
     Example,
     Needs,
@@ -18,8 +18,6 @@ from gpufilt.engine import (
     Output,
     Progress,
     Samples,
-    Scales,
-    choice,
     example_data,
     implements,
 )
@@ -36,7 +34,17 @@ from gpufilt.filters.attributes.spectrum import (
 )
 from gpufilt.filters.attributes.steering import steering_slopes
 from gpufilt.filters.attributes.window import Window
-from gpufilt.filters.attributes.windowed import Windowed, call
+from gpufilt.filters.attributes.windowed import (
+    HalfHeight,
+    Outline,
+    Periods,
+    PowerFraction,
+    Radius,
+    Spacing,
+    Taper,
+    Velocity,
+    Windowed,
+)
 from gpufilt.filters.structure.slopes import SLOPES
 
 _BANDS = 6
@@ -80,7 +88,6 @@ def coherence_of(
     return out
 
 
-@dataclass(frozen=True, kw_only=True)
 class OnWaveforms(Windowed):
     """A method that compares the waveforms in a window."""
 
@@ -92,12 +99,8 @@ class OnWaveforms(Windowed):
         return {**super().settle(samples), "offset": has_offset(samples)}
 
 
-@dataclass(frozen=True, kw_only=True)
 class Coherence(OnWaveforms):
     """How alike neighbouring traces are along the dip: 1 in unbroken layers, less at faults and channel edges."""
-
-    name = "coherence"
-    method: str = choice("energy-ratio", "the measure", ("energy-ratio", "outer-product", "multispectral"))
 
     def outputs(self) -> tuple[Output, ...]:
         return (Output("coherence", power=0, missing="filled"),)
@@ -129,11 +132,8 @@ class Coherence(OnWaveforms):
         yield Example(cls(radius=(2, 1), taper=0.5), {"data": example_data(3)})
 
 
-@dataclass(frozen=True, kw_only=True)
 class TotalEnergy(OnWaveforms):
     """The energy of the analytic traces in the window of coherence."""
-
-    name = "total-energy"
 
     def outputs(self) -> tuple[Output, ...]:
         return (Output("energy", power=2, missing="zero"),)
@@ -158,18 +158,18 @@ class TotalEnergy(OnWaveforms):
 def coherence(
     data: Any,
     *,
-    method: str = Coherence.method,
+    method: Annotated[str, Choice(("energy-ratio", "outer-product", "multispectral"))] = "energy-ratio",
     slopes: Any = None,
-    radius: Scales | None = None,
-    half_height: float | None = None,
-    window: str = "square",
-    taper: float | None = None,
+    radius: Radius = None,
+    half_height: HalfHeight = None,
+    window: Outline = "square",
+    taper: Taper = None,
     physical: bool = False,
-    spacing: Scales | None = None,
+    spacing: Spacing = None,
     adaptive: bool = False,
-    periods: float = Windowed.periods,
-    power_fraction: float = Windowed.power_fraction,
-    velocity: float | None = None,
+    periods: Periods = 1.0,
+    power_fraction: PowerFraction = 0.7,
+    velocity: Velocity = None,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -214,14 +214,6 @@ def coherence(
         The share of the power that lies under the reference frequency.
     velocity : float, optional
         In m/s. Turns the adaptive height in two-way milliseconds into metres. Leave it out for depth data.
-    live : bool array or True, optional
-        Which traces or samples hold data. By default all but NaN and a trace's leading and trailing zeros.
-    estimate : Estimate, optional
-        From `gpufilt.estimate`, to use the spectrum of other data.
-    backend : {"cuda", "cpu", "numpy"}, optional
-        By default the fastest that works.
-    progress : bool or function, optional
-        True draws a bar; a function is called with the fraction done.
 
     Returns
     -------
@@ -236,7 +228,6 @@ def coherence(
     >>> bool(c[model.fault_distance < 0.5].mean() < 0.95 < c[model.fault_distance > 3].mean())
     True
     """
-    return call(Coherence, locals())
 
 
 @implements(TotalEnergy)
@@ -244,16 +235,16 @@ def total_energy(
     data: Any,
     *,
     slopes: Any = None,
-    radius: Scales | None = None,
-    half_height: float | None = None,
-    window: str = "square",
-    taper: float | None = None,
+    radius: Radius = None,
+    half_height: HalfHeight = None,
+    window: Outline = "square",
+    taper: Taper = None,
     physical: bool = False,
-    spacing: Scales | None = None,
+    spacing: Spacing = None,
     adaptive: bool = False,
-    periods: float = Windowed.periods,
-    power_fraction: float = Windowed.power_fraction,
-    velocity: float | None = None,
+    periods: Periods = 1.0,
+    power_fraction: PowerFraction = 0.7,
+    velocity: Velocity = None,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -282,4 +273,3 @@ def total_energy(
     >>> round(float(gf.total_energy(np.tile(np.cos(np.arange(400)), (5, 1)))[2, 200]))  # 3 traces by 11 samples
     33
     """
-    return call(TotalEnergy, locals())

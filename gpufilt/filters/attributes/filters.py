@@ -4,57 +4,55 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from gpufilt.backends import Array, Backend
 from gpufilt.engine import (
     Block,
+    Choice,
     Estimate,
     Example,
     Needs,
+    Number,
     Numbers,
     Progress,
     Samples,
-    Scales,
-    choice,
+    Several,
+    Switch,
     example_data,
-    flag,
     implements,
-    number,
-    option,
     per_axis,
 )
 from gpufilt.filters.attributes.averages import Statistic, order_statistics, window_contrast, window_mean
-from gpufilt.filters.attributes.order import checked_ranks, parsed_ranks
+from gpufilt.filters.attributes.order import checked_ranks
 from gpufilt.filters.attributes.steering import steering_slopes
 from gpufilt.filters.attributes.window import Window
-from gpufilt.filters.attributes.windowed import ATTRIBUTE_INPUTS, OUTLINE_HELP, OUTLINES, Windowed, call
+from gpufilt.filters.attributes.windowed import (
+    ATTRIBUTE_INPUTS,
+    HalfHeight,
+    Outline,
+    Periods,
+    PowerFraction,
+    Radius,
+    Spacing,
+    Taper,
+    Velocity,
+    Windowed,
+)
 
 METHODS = ("mean", "alpha-trimmed-mean", "median", "lum", "laplacian-of-gaussian", "msmtm")
 _OWNERS = {"alpha": "alpha-trimmed-mean", "ranks": "lum", "tolerance": "msmtm"}
 _ALPHA = 25.0
 
 
-@dataclass(frozen=True, kw_only=True)
 class DipFilter(Windowed):
     """Smooth or sharpen an attribute along the dip."""
 
-    name = "dip-filter"
     inputs = ATTRIBUTE_INPUTS
     default_radius = 2
     default_half_height = 0
-
-    method: str = choice("median", "the filter", METHODS)
-    remove_trend: bool = flag(False, "give the input minus the filtered attribute", settles=False)
-    alpha: float | None = number(None, "percent trimmed from either end; 25 if not given", most=50, settles=False)
-    ranks: int | Sequence[int] | None = option(
-        None, "LUM: k to which outliers are clipped, or k,l", checked_ranks, parsed_ranks, settles=False
-    )
-    tolerance: float | None = number(None, "MSMTM: how far from the median values are averaged; measured if not given")
-    window: str = choice("circle", OUTLINE_HELP, OUTLINES)
 
     def check(self) -> None:
         super().check()
@@ -163,23 +161,23 @@ def _laplacian_of_gaussian(backend: Backend, data: Array, slopes: Array, window:
 def dip_filter(
     attribute: Any,
     *,
-    method: str = DipFilter.method,
+    method: Annotated[str, Choice(METHODS)] = "median",
     slopes: Any = None,
     amplitudes: Any = None,
-    remove_trend: bool = False,
-    alpha: float | None = None,
-    ranks: int | Sequence[int] | None = None,
-    tolerance: float | None = None,
-    radius: Scales | None = None,
-    half_height: float | None = None,
-    window: str = "circle",
-    taper: float | None = None,
+    remove_trend: Annotated[bool, Switch(settles=False)] = False,
+    alpha: Annotated[float | None, Number(most=50, settles=False)] = None,
+    ranks: Annotated[int | Sequence[int] | None, Several(checker=checked_ranks, settles=False)] = None,
+    tolerance: Annotated[float | None, Number()] = None,
+    radius: Radius = None,
+    half_height: HalfHeight = None,
+    window: Outline = "circle",
+    taper: Taper = None,
     physical: bool = False,
-    spacing: Scales | None = None,
+    spacing: Spacing = None,
     adaptive: bool = False,
-    periods: float = Windowed.periods,
-    power_fraction: float = Windowed.power_fraction,
-    velocity: float | None = None,
+    periods: Periods = 1.0,
+    power_fraction: PowerFraction = 0.7,
+    velocity: Velocity = None,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -241,4 +239,3 @@ def dip_filter(
     >>> bool(faults.max() > 0.3)
     True
     """
-    return call(DipFilter, locals())

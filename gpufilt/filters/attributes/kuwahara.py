@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -15,34 +14,39 @@ from gpufilt.engine import (
     Estimate,
     Example,
     Needs,
+    Number,
     Numbers,
+    PerAxis,
     Progress,
     Samples,
-    Scales,
+    Sizes,
+    Switch,
     example_data,
-    flag,
     implements,
-    number,
     per_axis,
-    scales,
 )
 from gpufilt.filters.attributes.averages import kuwahara_choice, order_statistics
 from gpufilt.filters.attributes.steering import steering_slopes
-from gpufilt.filters.attributes.windowed import ATTRIBUTE_INPUTS, Windowed, call
+from gpufilt.filters.attributes.windowed import (
+    ATTRIBUTE_INPUTS,
+    HalfHeight,
+    Outline,
+    Periods,
+    PowerFraction,
+    Radius,
+    Spacing,
+    Taper,
+    Velocity,
+    Windowed,
+)
 
 _TINY = np.float32(1e-20)  # beside data scaled to about 1
 
 
-@dataclass(frozen=True, kw_only=True)
 class Kuwahara(Windowed):
     """Smooth an attribute within its facies and sharpen their edges. It is not for seismic amplitudes."""
 
-    name = "kuwahara"
     inputs = ATTRIBUTE_INPUTS
-
-    size: Scales = scales(5, "width in samples of each window searched, an odd number", least=1, whole=True)
-    passes: int = number(1, "how often the filter is applied", least=1, most=100, whole=True, settles=False)
-    signed: bool | None = flag(None, "rank windows by their deviation, not by deviation over mean; found if not given")
 
     def check(self) -> None:
         super().check()
@@ -104,21 +108,21 @@ def _are_waves(blocks: Sequence[Block]) -> bool:
 def kuwahara(
     attribute: Any,
     *,
-    size: Scales = Kuwahara.size,
+    size: Annotated[Sizes, PerAxis("size", least=1, whole=True, odd=True)] = 5,
     slopes: Any = None,
     amplitudes: Any = None,
-    passes: int = Kuwahara.passes,
-    signed: bool | None = None,
-    radius: Scales | None = None,
-    half_height: float | None = None,
-    window: str = "square",
-    taper: float | None = None,
+    passes: Annotated[int, Number(least=1, most=100, whole=True, settles=False)] = 1,
+    signed: Annotated[bool | None, Switch()] = None,
+    radius: Radius = None,
+    half_height: HalfHeight = None,
+    window: Outline = "square",
+    taper: Taper = None,
     physical: bool = False,
-    spacing: Scales | None = None,
+    spacing: Spacing = None,
     adaptive: bool = False,
-    periods: float = Windowed.periods,
-    power_fraction: float = Windowed.power_fraction,
-    velocity: float | None = None,
+    periods: Periods = 1.0,
+    power_fraction: PowerFraction = 0.7,
+    velocity: Velocity = None,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -167,4 +171,3 @@ def kuwahara(
     >>> bool((gf.kuwahara(step) == step).all())
     True
     """
-    return call(Kuwahara, locals())

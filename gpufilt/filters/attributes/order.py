@@ -86,7 +86,3 @@ def checked_ranks(name: str, value: Any) -> tuple[int, int]:
     if lower > upper:
         raise ValueError(f"{name} (k, l) must have k <= l, not ({lower}, {upper})")
     return lower, upper
-
-
-def parsed_ranks(text: str) -> int | list[int]:
-    return [int(word) for word in text.split(",")] if "," in text else int(text)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 from gpufilt.backends import Array
 from gpufilt.engine import (
@@ -12,31 +11,33 @@ from gpufilt.engine import (
     Estimate,
     Example,
     Needs,
+    Number,
     Numbers,
     Progress,
-    Scales,
+    Switch,
     example_data,
-    flag,
     implements,
-    number,
 )
 from gpufilt.filters.attributes.coherence import OnWaveforms, analytic, coherence_of
 from gpufilt.filters.attributes.covariance import principal_component
 from gpufilt.filters.attributes.spectrum import without_offset
 from gpufilt.filters.attributes.steering import steering_slopes
-from gpufilt.filters.attributes.windowed import Windowed, call
+from gpufilt.filters.attributes.windowed import (
+    HalfHeight,
+    Outline,
+    Periods,
+    PowerFraction,
+    Radius,
+    Spacing,
+    Taper,
+    Velocity,
+)
 
 _BLEND, _NO_BLEND = (0.6, 0.9), (-2, -1)  # the coherences between which the filter fades in
 
 
-@dataclass(frozen=True, kw_only=True)
 class PrincipalComponentFilter(OnWaveforms):
     """Keep the waveform that the traces of a window share, choosing windows that do not cross a fault."""
-
-    name = "principal-component-filter"
-    passes: int = number(1, "how often the filter is applied", least=1, most=100, whole=True, settles=False)
-    centred: bool = flag(False, "always use the centred window, not the most coherent one", settles=False)
-    blend: bool = flag(False, "fade into the input as coherence falls from 0.9 to 0.6", settles=False)
 
     def needs(self, numbers: Numbers, ndim: int) -> Needs:
         return self.needs_of(numbers, ndim, memory=11, reaches=self.passes * (1 if self.centred else 2))
@@ -69,20 +70,20 @@ class PrincipalComponentFilter(OnWaveforms):
 def principal_component_filter(
     data: Any,
     *,
-    passes: int = PrincipalComponentFilter.passes,
-    centred: bool = False,
-    blend: bool = False,
+    passes: Annotated[int, Number(least=1, most=100, whole=True, settles=False)] = 1,
+    centred: Annotated[bool, Switch(settles=False)] = False,
+    blend: Annotated[bool, Switch(settles=False)] = False,
     slopes: Any = None,
-    radius: Scales | None = None,
-    half_height: float | None = None,
-    window: str = "square",
-    taper: float | None = None,
+    radius: Radius = None,
+    half_height: HalfHeight = None,
+    window: Outline = "square",
+    taper: Taper = None,
     physical: bool = False,
-    spacing: Scales | None = None,
+    spacing: Spacing = None,
     adaptive: bool = False,
-    periods: float = Windowed.periods,
-    power_fraction: float = Windowed.power_fraction,
-    velocity: float | None = None,
+    periods: Periods = 1.0,
+    power_fraction: PowerFraction = 0.7,
+    velocity: Velocity = None,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -125,4 +126,3 @@ def principal_component_filter(
     >>> gf.synthetic.snr(clean, filtered) > 9
     True
     """
-    return call(PrincipalComponentFilter, locals())

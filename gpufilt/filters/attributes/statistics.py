@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -17,16 +16,25 @@ from gpufilt.engine import (
     Numbers,
     Output,
     Progress,
-    Scales,
-    choice,
+    Several,
     example_data,
     implements,
-    option,
 )
 from gpufilt.engine.options import checked_number
 from gpufilt.filters.attributes.averages import order_statistics
 from gpufilt.filters.attributes.steering import steering_slopes
-from gpufilt.filters.attributes.windowed import ATTRIBUTE_INPUTS, OUTLINE_HELP, OUTLINES, Windowed, call
+from gpufilt.filters.attributes.windowed import (
+    ATTRIBUTE_INPUTS,
+    HalfHeight,
+    Outline,
+    Periods,
+    PowerFraction,
+    Radius,
+    Spacing,
+    Taper,
+    Velocity,
+    Windowed,
+)
 
 
 class Statistics(NamedTuple):
@@ -47,24 +55,21 @@ def _percentages(name: str, value: Any) -> tuple[float, ...]:
     return percentages
 
 
-def _with_commas(text: str) -> tuple[float, ...]:
-    return tuple(float(word) for word in text.split(","))
-
-
-@dataclass(frozen=True, kw_only=True)
 class WindowStatistics(Windowed):
     """The mean, the standard deviation and percentiles of an attribute in a window along the dip."""
 
-    name = "window-statistics"
+    command_help = "OUT gets the mean; OUT_deviation, OUT_p10 and so on are written beside it."
     inputs = ATTRIBUTE_INPUTS
     default_radius = 2
     default_half_height = 5
 
-    percentiles: Sequence[float] = option((10, 50, 90), "each from 0 to 100", _percentages, _with_commas, settles=False)
-    window: str = choice("circle", OUTLINE_HELP, OUTLINES)
-
     def outputs(self) -> tuple[Output, ...]:
-        return Output("mean"), Output("deviation"), Output("percentiles", "stack", len(self.percentiles))
+        parts = tuple(f"p{percent:g}" for percent in self.percentiles)
+        return (
+            Output("mean"),
+            Output("deviation"),
+            Output("percentiles", "stack", len(parts), holds="percentile", parts=parts),
+        )
 
     def needs(self, numbers: Numbers, ndim: int) -> Needs:
         return self.needs_of(numbers, ndim, memory=8 + len(self.percentiles))
@@ -86,19 +91,19 @@ class WindowStatistics(Windowed):
 def window_statistics(
     attribute: Any,
     *,
-    percentiles: Sequence[float] = WindowStatistics.percentiles,
+    percentiles: Annotated[Sequence[float], Several(checker=_percentages, settles=False)] = (10, 50, 90),
     slopes: Any = None,
     amplitudes: Any = None,
-    radius: Scales | None = None,
-    half_height: float | None = None,
-    window: str = "circle",
-    taper: float | None = None,
+    radius: Radius = None,
+    half_height: HalfHeight = None,
+    window: Outline = "circle",
+    taper: Taper = None,
     physical: bool = False,
-    spacing: Scales | None = None,
+    spacing: Spacing = None,
     adaptive: bool = False,
-    periods: float = Windowed.periods,
-    power_fraction: float = Windowed.power_fraction,
-    velocity: float | None = None,
+    periods: Periods = 1.0,
+    power_fraction: PowerFraction = 0.7,
+    velocity: Velocity = None,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -138,4 +143,3 @@ def window_statistics(
     >>> gf.window_statistics(gf.synthetic.faulted((40, 60)).clean).percentiles.shape
     (3, 40, 60)
     """
-    return Statistics(*call(WindowStatistics, locals()))

@@ -3,35 +3,33 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar, TypeAlias
 
 import numpy as np
 
 from gpufilt.engine import (
     Block,
+    Choice,
     Input,
     Method,
     Needs,
+    Number,
     Numbers,
+    PerAxis,
     Samples,
-    Scales,
-    choice,
-    flag,
-    number,
+    Size,
+    Sizes,
     per_axis,
-    run,
-    scales,
 )
 from gpufilt.engine.method import LIVE
 from gpufilt.filters.attributes.spectrum import Table, at_every_time, sampled_spectrum
 from gpufilt.filters.attributes.steering import settle_steering
 from gpufilt.filters.attributes.window import Window
 from gpufilt.filters.structure.slopes import SLOPES, slopes_halo
+from gpufilt.geometry import Geometry
 
 OUTLINES = ("circle", "square")
-OUTLINE_HELP = "the window's outline on a time slice"
 ATTRIBUTE_INPUTS = (
     Input("attribute", keep_nan=True),
     SLOPES,
@@ -41,25 +39,21 @@ ATTRIBUTE_INPUTS = (
 _ADAPTIVE_TAPER = 0.2
 
 
-@dataclass(frozen=True, kw_only=True)
+Radius: TypeAlias = Annotated[Sizes | None, PerAxis("size", axes="lateral")]
+HalfHeight: TypeAlias = Annotated[Size | None, Number("height", most=100000.0)]
+Outline: TypeAlias = Annotated[str, Choice(OUTLINES)]
+Taper: TypeAlias = Annotated[float | None, Number(most=1)]
+Spacing: TypeAlias = Annotated[Sizes | None, PerAxis("spacing", positive=True)]
+Periods: TypeAlias = Annotated[float, Number(positive=True, most=100)]
+PowerFraction: TypeAlias = Annotated[float, Number(positive=True, most=1)]
+Velocity: TypeAlias = Annotated[Size | None, Number("velocity", positive=True)]
+
+
 class Windowed(Method):
     """A method that works in the dip-oriented window."""
 
     default_radius: ClassVar[float]
     default_half_height: ClassVar[float]
-
-    radius: Scales | None = scales(None, "traces from the window's centre to its side", axes="lateral")
-    half_height: float | None = number(None, "samples from the window's centre to its top", most=1e5)
-    window: str = choice("square", OUTLINE_HELP, OUTLINES)
-    taper: float | None = number(None, "outer fraction of the window over which its weight falls to 0", most=1)
-    physical: bool = flag(False, "radius and half-height are in the units of spacing, such as m and ms")
-    spacing: Scales | None = scales(
-        None, "bin sizes and the sample interval, such as 25,25,4 (m, m, ms)", positive=True
-    )
-    adaptive: bool = flag(False, "size the window at each time by the spectrum there")
-    periods: float = number(1.0, "height of the adaptive window in reference periods", positive=True, most=100)
-    power_fraction: float = number(0.7, "share of the power under the reference frequency", positive=True, most=1)
-    velocity: float | None = number(None, "in m/s, for the adaptive window's width; none for depth data", positive=True)
 
     def check(self) -> None:
         if self.spacing is None and (self.physical or self.velocity):
@@ -67,7 +61,7 @@ class Windowed(Method):
                 f"{'physical' if self.physical else 'velocity'} needs spacing: the bin sizes and the sample interval,"
                 " such as spacing=(25, 25, 4) for metres and milliseconds"
             )
-        if not self.adaptive and (self.periods, self.power_fraction) != (Windowed.periods, Windowed.power_fraction):
+        if not self.adaptive and (self.periods, self.power_fraction) != (1.0, 0.7):
             raise ValueError("periods and power_fraction size the adaptive window, so they need adaptive")
         if self.adaptive and self.half_height is not None:
             raise ValueError("an adaptive window finds its own half_height; scale it with periods instead")
@@ -81,6 +75,26 @@ class Windowed(Method):
         if isinstance(arrays["slopes"], int | float) and len(shape := np.shape(arrays[cls.inputs[0].name])) > 1:
             arrays["slopes"] = np.broadcast_to(np.float32(arrays["slopes"]), (len(shape) - 1, *shape))
         return arrays
+
+    @classmethod
+    def from_volume(cls, given: Mapping[str, Any], geometry: Geometry, history: Sequence[Any]) -> dict[str, Any]:
+        if given.get("velocity") and geometry.in_depth:
+            raise ValueError(f"--velocity (velocity=) is for time data, and {geometry.owner} is in depth; leave it out")
+        if given.get("spacing"):
+            return {}
+        if given.get("physical"):
+            lateral = given.get("radius") is not None or bool(given.get("adaptive"))
+            return {"spacing": geometry.spacing("--physical", lateral)}
+        # In time data, an adaptive window has a physical width only with a velocity.
+        widens = given.get("adaptive") and given.get("radius") is None and geometry.in_depth and geometry.bins
+        return {"spacing": geometry.spacing("--velocity")} if given.get("velocity") or widens else {}
+
+    @classmethod
+    def arrange(cls, sources: dict[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+        """Zero is a value in an attribute, so the traces that the survey lacks must be named."""
+        if "attribute" not in sources or (present := sources["attribute"].present).all():
+            return sources
+        return {"live": present, **sources}
 
     def settle(self, samples: Samples) -> Numbers:
         numbers: Numbers = {"slopes": settle_steering(samples)}
@@ -136,10 +150,3 @@ class Windowed(Method):
             for span, steering in zip(spans, slopes_halo(numbers["slopes"], ndim), strict=False)
         ]
         return Needs((*halo, 0), memory=memory, whole_traces=True)
-
-
-def call(kind: type[Method], given: Mapping[str, Any]) -> Any:
-    """Run a method on the arguments of its public function, which are named like its options and inputs."""
-    method = kind(**{name: given[name] for name in kind.declared()})
-    (_, data), *others = kind.arrays(given).items()
-    return run(method, data, **dict(others), **{name: given[name] for name in ("backend", "estimate", "progress")})

@@ -3,29 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 
 from gpufilt.backends import Array
 from gpufilt.engine import (
     Block,
+    Choice,
     Estimate,
     Example,
     Input,
     Method,
     Needs,
+    Number,
     Numbers,
     Progress,
     Samples,
-    choice,
+    Several,
+    Size,
     example_data,
     implements,
-    number,
-    option,
-    run,
 )
 from gpufilt.engine.method import ALL_AMPLITUDES, LIVE
 from gpufilt.engine.options import checked_number
@@ -42,45 +41,35 @@ _SHARED = {2: ((80, 0), 21), 3: ((32, 32, 96), 19)}
 _FADE = 8  # samples, inside each end of a time window
 
 
+class _Window(Several):
+    """Two sample numbers, or two times. Times may lie before the first sample, and bare numbers may not."""
+
+    def precheck(self, name: str, value: Any) -> Any:
+        checked = super().precheck(name, value)
+        for end in checked or ():
+            if not isinstance(end, str):
+                checked_number(name, end, whole=True)
+        return checked
+
+
 def _checked_window(name: str, value: Any) -> tuple[int, int]:
     if np.ndim(value) != 1 or len(value) != 2:
-        raise ValueError(f"{name} must be two sample numbers, start and stop, not {value!r}")
-    start, stop = (checked_number(name, end, whole=True) for end in value)
+        raise ValueError(f"{name} must be two sample numbers or two times, start and stop, not {value!r}")
+    start, stop = (checked_number(name, end, least=-math.inf, whole=True) for end in value)
     if start >= stop:
         raise ValueError(f"{name} must start before it stops, not run from {start} to {stop}")
     return start, stop
 
 
-def sample_range(text: str) -> tuple[int, ...]:
-    """START,STOP or START:STOP on the command line."""
-    return tuple(int(word) for word in text.replace(":", ",").split(","))
-
-
-@dataclass(frozen=True, kw_only=True)
 class Denoise(Method):
     """Remove noise, swings, footprint and spikes, keeping faults and amplitudes, with nothing to tune."""
 
-    name: ClassVar[str] = "denoise"
     added: ClassVar[tuple[str, ...]] = ("noise",)
     inputs: ClassVar[tuple[Input, ...]] = (
         ALL_AMPLITUDES,
         LIVE,
         Input("guide", "a volume whose layers and faults steer the filter, such as the full stack", mutes=True),
         Input("mask", "how much of the filter each sample gets, from 0 to 1", unit=None),
-    )
-
-    strength: float = number(
-        1.0, "the noise is taken to be this many times as loud as measured", most=100, settles=False
-    )
-    time_window: tuple[int, int] | None = option(
-        None,
-        "act only on the samples START,STOP of each trace, counted from 0",
-        _checked_window,
-        sample_range,
-        settles=False,
-    )
-    noise: str = choice(
-        "auto", "auto finds what noise there is; random takes only what differs from trace to trace", ("auto", "random")
     )
 
     def settle(self, samples: Samples) -> Numbers:
@@ -145,9 +134,10 @@ class Denoise(Method):
             shares.append(mask)
         if self.time_window:
             (start, stop), length = self.time_window, block.whole_shape[-1]
-            if start >= length:
+            if start >= length or stop <= 0:
                 raise ValueError(
-                    f"time_window starts at sample {start}, but traces have {length}; it counts samples, not ms"
+                    f"time_window starts at sample {start} and stops at {stop}, but traces have {length};"
+                    ' it counts samples, not ms, unless it has a unit, as in "1600 ms"'
                 )
             time = np.arange(block.data.shape[-1]) + block.origin[-1]
             depth = np.minimum(time - start + 1 if start else length, stop - time if stop < length else length)
@@ -177,9 +167,11 @@ def _example_with_shared_noise(ndim: int) -> Array:
 def denoise(
     data: Any,
     *,
-    noise: Literal["auto", "random"] = "auto",
-    strength: float = 1.0,
-    time_window: tuple[int, int] | None = None,
+    noise: Annotated[Literal["auto", "random"], Choice(("auto", "random"), flag="--noise-kind")] = "auto",
+    strength: Annotated[float, Number(most=100, settles=False)] = 1.0,
+    time_window: Annotated[
+        Sequence[Size] | None, _Window("position", count=2, whole=True, checker=_checked_window, settles=False)
+    ] = None,
     mask: Any = None,
     guide: Any = None,
     live: Any = None,
@@ -203,21 +195,14 @@ def denoise(
     strength : float
         The noise is taken to be this many times as loud as measured. 1 aims at the least error; 1.5 or 2 give a
         smoother picture at the cost of subtle features; 0 changes nothing.
-    time_window : (int, int), optional
-        Act only on the samples `start` to `stop` of each trace, `stop` excluded, fading in over 8 samples.
+    time_window : (start, stop), optional
+        Act only from start to just before stop, fading in over 8 samples. They are times such as "1600 ms", or sample
+        numbers counted from 0.
     mask : array, optional
         How much of the change each sample gets, from 0 or False (none) to 1 or True (all).
     guide : array, optional
         A volume of the same shape whose layers and faults are followed in place of the data's: the full stack for
         angle stacks, or one vintage for all. The noise is still the data's own.
-    live : boolean array, optional
-        Which traces or samples hold data. By default all but NaN and a trace's leading and trailing zeros.
-    estimate : Estimate, optional
-        From `gpufilt.estimate`, in place of measuring the spectra on this data.
-    backend : {"cuda", "cpu", "numpy"}, optional
-        By default the fastest that works.
-    progress : bool or callable, optional
-        True shows the progress; a function is called with the fraction done.
 
     Returns
     -------
@@ -237,5 +222,3 @@ def denoise(
     >>> gf.synthetic.snr(clean, gf.denoise(gf.synthetic.noisy(clean, 0))) > 10
     True
     """
-    method = Denoise(noise=noise, strength=strength, time_window=time_window)
-    return run(method, data, live=live, guide=guide, mask=mask, estimate=estimate, backend=backend, progress=progress)

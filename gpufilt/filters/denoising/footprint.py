@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,12 +16,11 @@ from gpufilt.engine import (
     Example,
     Method,
     Needs,
+    Number,
     Numbers,
     Progress,
     Samples,
     implements,
-    number,
-    run,
 )
 from gpufilt.filters.denoising.scales import layer_slopes
 from gpufilt.filters.denoising.stripes import SIZE, Pattern, Scene, pattern_of, predicted
@@ -116,13 +114,8 @@ def striped_example(ndim: int) -> Array:
     return (plane_wave(shape, (0.2, -0.3)[: ndim - 1], 0.1) * gain + 0.1 * noise).astype(np.float32)
 
 
-@dataclass(frozen=True, kw_only=True)
 class RemoveFootprint(Method):
     """Remove acquisition footprint: stripes of gain, time shift and noise, in any direction."""
-
-    name: ClassVar[str] = "remove-footprint"
-
-    strength: float = number(1.0, "the share of the footprint that is taken, from 0 to 1", most=1, settles=False)
 
     def settle(self, samples: Samples) -> Numbers:
         """The wavenumbers of the stripes."""
@@ -167,7 +160,7 @@ def _scene(block: Block, offset: float) -> Scene:
 def remove_footprint(
     data: Any,
     *,
-    strength: float = 1.0,
+    strength: Annotated[float, Number(most=1, settles=False)] = 1.0,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -185,14 +178,6 @@ def remove_footprint(
         (trace, time) or (inline, crossline, time).
     strength : float
         The share of the footprint that is taken, from 0 to 1.
-    live : boolean array, optional
-        Which traces or samples hold data. By default all but NaN and a trace's leading and trailing zeros.
-    estimate : Estimate, optional
-        From `gpufilt.estimate`, in place of looking for stripes in this data.
-    backend : {"cuda", "cpu", "numpy"}, optional
-        By default the fastest that works.
-    progress : bool or callable, optional
-        True shows the progress; a function is called with the fraction done.
 
     Returns
     -------
@@ -213,6 +198,3 @@ def remove_footprint(
     >>> gf.synthetic.snr(clean, gf.remove_footprint(striped)) > gf.synthetic.snr(clean, striped) + 8
     True
     """
-    return run(
-        RemoveFootprint(strength=strength), data, live=live, estimate=estimate, backend=backend, progress=progress
-    )

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -14,29 +13,21 @@ from gpufilt.engine import (
     Block,
     Estimate,
     Example,
+    Number,
+    PerAxis,
     Progress,
     Samples,
-    Scales,
+    Sizes,
+    Switch,
     example_data,
-    flag,
     implements,
-    number,
-    run,
-    scales,
 )
-from gpufilt.filters.diffusion.flow import Flow, TensorDiffusion
+from gpufilt.filters.diffusion.flow import Contrast, Flow, TensorDiffusion, Time
 from gpufilt.filters.structure.eigen import solve_with_numpy
-from gpufilt.filters.structure.tensor import RHO_HELP
 
 
-@dataclass(frozen=True, kw_only=True)
 class Ced(TensorDiffusion):
     """Smooth along lines, or layers, by coherence-enhancing diffusion."""
-
-    name = "ced"
-    rho: Scales = scales(3.0, RHO_HELP)
-    alpha: float = number(0.001, "the least diffusivity, in every direction", most=1, settles=False)
-    planar: bool = flag(False, "in 3-D, smooth within layers, not along lines", settles=False)
 
     def strength(self, flow: Flow) -> Array:
         flow.backend.run(_ced_strength, flow.u.shape, flow.tensor(self.sigma, self.rho), flow.spare)
@@ -82,12 +73,12 @@ def _ced_field(tensor: Array, energy: Array, threshold: float, least: float, pla
 def ced(
     data: Any,
     *,
-    time: float = Ced.time,
-    sigma: Scales = Ced.sigma,
-    rho: Scales = Ced.rho,
-    contrast: float | None = Ced.contrast,
-    alpha: float = Ced.alpha,
-    planar: bool = Ced.planar,
+    time: Time = 4.0,
+    sigma: Annotated[Sizes, PerAxis("size")] = 1.0,
+    rho: Annotated[Sizes, PerAxis("size")] = 3.0,
+    contrast: Contrast = None,
+    alpha: Annotated[float, Number(most=1, settles=False)] = 0.001,
+    planar: Annotated[bool, Switch(settles=False)] = False,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -115,5 +106,3 @@ def ced(
     array
         The filtered data, float32, in the kind of array that came in.
     """
-    method = Ced(time=time, sigma=sigma, rho=rho, contrast=contrast, alpha=alpha, planar=planar)
-    return run(method, data, live=live, estimate=estimate, backend=backend, progress=progress)

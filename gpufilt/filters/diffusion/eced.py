@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -14,28 +13,20 @@ from gpufilt.engine import (
     Estimate,
     Example,
     Numbers,
+    PerAxis,
     Progress,
     Samples,
-    Scales,
+    Sizes,
     example_data,
-    flag,
     implements,
-    run,
-    scales,
 )
-from gpufilt.filters.diffusion.flow import Flow, TensorDiffusion
+from gpufilt.filters.diffusion.flow import Contrast, Flow, TensorDiffusion, Time
 from gpufilt.filters.structure.eigen import leading_pair, solve_with_numpy
 from gpufilt.filters.structure.smoothing import axis_scales, gaussian
-from gpufilt.filters.structure.tensor import RHO_HELP
 
 
-@dataclass(frozen=True, kw_only=True)
 class Eced(TensorDiffusion):
     """Smooth along the layers by edge- and coherence-enhancing diffusion."""
-
-    name = "eced"
-    rho: Scales = scales(3.0, RHO_HELP)
-    preserve_faults: bool = flag(False, "stop the smoothing where the layers break")
 
     def strength(self, flow: Flow) -> Array:
         return leading_pair(flow.backend, flow.tensor(self.sigma, self.rho))[0]
@@ -126,11 +117,11 @@ def _fault_factor(change: Array, energy: Array, threshold: float) -> None:
 def eced(
     data: Any,
     *,
-    time: float = Eced.time,
-    sigma: Scales = Eced.sigma,
-    rho: Scales = Eced.rho,
-    contrast: float | None = Eced.contrast,
-    preserve_faults: bool = Eced.preserve_faults,
+    time: Time = 4.0,
+    sigma: Annotated[Sizes, PerAxis("size")] = 1.0,
+    rho: Annotated[Sizes, PerAxis("size")] = 3.0,
+    contrast: Contrast = None,
+    preserve_faults: bool = False,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -157,14 +148,6 @@ def eced(
         Infinity gives linear diffusion.
     preserve_faults : bool
         Slow the diffusion wherever the data changes along the layers much more than it typically does.
-    live : bool array or True, optional
-        Which traces or samples hold data. By default all but NaN and a trace's leading and trailing zeros.
-    estimate : Estimate or path, optional
-        From `gpufilt.estimate`. It supplies the contrast, and the options that are left out here.
-    backend : {"cuda", "cpu", "numpy"}, optional
-        By default the fastest that works.
-    progress : bool or function, optional
-        True draws a bar; a function is called with the fraction done.
 
     Returns
     -------
@@ -179,5 +162,3 @@ def eced(
     >>> gf.synthetic.snr(clean, filtered) > 6
     True
     """
-    method = Eced(time=time, sigma=sigma, rho=rho, contrast=contrast, preserve_faults=preserve_faults)
-    return run(method, data, live=live, estimate=estimate, backend=backend, progress=progress)

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from gpufilt.backends import Array, kernel
-from gpufilt.engine import Estimate, Progress, Scales, implements, run
+from gpufilt.engine import (
+    Estimate,
+    PerAxis,
+    Progress,
+    Sizes,
+    implements,
+)
 from gpufilt.filters.diffusion.eced import edge_blocking
-from gpufilt.filters.diffusion.flow import Flow, TensorDiffusion
+from gpufilt.filters.diffusion.flow import Contrast, Flow, TensorDiffusion, Time
 from gpufilt.filters.structure.smoothing import gaussian
 
 
-@dataclass(frozen=True, kw_only=True)
 class Eed(TensorDiffusion):
     """Smooth along edges by edge-enhancing diffusion."""
-
-    name = "eed"
 
     def strength(self, flow: Flow) -> Array:
         return (self._gradient(flow) ** 2).sum(axis=0)
@@ -44,9 +46,9 @@ def _eed_field(gradient: Array, energy: Array, threshold: float, *, rank: int) -
 def eed(
     data: Any,
     *,
-    time: float = Eed.time,
-    sigma: Scales = Eed.sigma,
-    contrast: float | None = Eed.contrast,
+    time: Time = 4.0,
+    sigma: Annotated[Sizes, PerAxis("size")] = 1.0,
+    contrast: Contrast = None,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -67,5 +69,3 @@ def eed(
     array
         The filtered data, float32, in the kind of array that came in.
     """
-    method = Eed(time=time, sigma=sigma, contrast=contrast)
-    return run(method, data, live=live, estimate=estimate, backend=backend, progress=progress)

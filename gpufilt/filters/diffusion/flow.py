@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from typing import Annotated, TypeAlias
 
 import numpy as np
 
 from gpufilt.backends import Array
 from gpufilt.caching import cached_property
-from gpufilt.engine import Block, Method, Needs, Numbers, Samples, Scales, number, per_axis, scales
+from gpufilt.engine import (
+    Block,
+    Method,
+    Needs,
+    Number,
+    Numbers,
+    Samples,
+    Scales,
+    per_axis,
+)
 from gpufilt.filters.diffusion.stepping import fsi_cycle
 from gpufilt.filters.structure.smoothing import energy_scales, fill_missing, local_energy
-from gpufilt.filters.structure.tensor import SIGMA_HELP, tensor_of
-
-TIME_HELP = "how long to diffuse: the smoothing reaches about sqrt(2 time) samples"
+from gpufilt.filters.structure.tensor import tensor_of
 
 
 class Flow:
@@ -48,17 +55,12 @@ class Flow:
         self.spare = buffers[self.u is buffers[0]]
 
 
-@dataclass(frozen=True, kw_only=True)
+Time: TypeAlias = Annotated[float, Number(most=1000000.0)]
+Contrast: TypeAlias = Annotated[float | None, Number(infinite=True)]
+
+
 class TensorDiffusion(Method):
     """du/dt = div(D grad u), where a subclass makes D from u and a threshold."""
-
-    time: float = number(4.0, TIME_HELP, most=1e6)
-    sigma: Scales = scales(1.0, SIGMA_HELP)
-    contrast: float | None = number(
-        None,
-        "the gradient, in amplitude per sample, that counts as structure (default: follow the local amplitude)",
-        infinite=True,
-    )
 
     def strength(self, flow: Flow) -> Array:
         """What the square of the contrast is compared with."""

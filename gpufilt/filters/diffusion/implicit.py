@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -17,41 +16,36 @@ from gpufilt.engine import (
     Input,
     Method,
     Needs,
+    Number,
     Numbers,
+    PerAxis,
     Progress,
-    Scales,
+    Size,
+    Sizes,
     example_data,
     implements,
-    number,
     per_axis,
-    run,
-    scales,
 )
 from gpufilt.engine.method import AMPLITUDES, LIVE
 from gpufilt.filters.diffusion.stepping import diffusion_step
 from gpufilt.filters.solver import conjugate_gradient
 from gpufilt.filters.structure.eigen import leading_pair
 from gpufilt.filters.structure.smoothing import fill_missing
-from gpufilt.filters.structure.tensor import RHO_HELP, SIGMA_HELP, tensor_of
+from gpufilt.filters.structure.tensor import tensor_of
 
 _ACROSS = 0.001  # the diffusivity across the layers
 _TOLERANCE = 1e-4  # of the residual: tight enough that tiles, which stop at different iterations, agree
 
 
-@dataclass(frozen=True, kw_only=True)
 class ImplicitSmoothing(Method):
     """Smooth along the layers in one implicit step, stopping at given faults."""
 
-    name = "implicit-smoothing"
     inputs = (
         AMPLITUDES,
         LIVE,
         Input("guide", "the volume whose layers are followed (default: the data)", mutes=True),
         Input("faults", "thin faults, from 0 to 1, that the smoothing does not cross", unit=None),
     )
-    radius: float = number(3.0, "standard deviation of the smoothing along the layers, in samples", most=1000)
-    sigma: Scales = scales(1.0, SIGMA_HELP)
-    rho: Scales = scales(3.0, RHO_HELP)
 
     def needs(self, numbers: Numbers, ndim: int) -> Needs:
         widths = zip(per_axis(self.sigma, ndim), per_axis(self.rho, ndim), strict=True)
@@ -104,9 +98,9 @@ def _fault_barrier(faults: Array, scale: Array, *, rank: int) -> None:
 def implicit_smoothing(
     data: Any,
     *,
-    radius: float = ImplicitSmoothing.radius,
-    sigma: Scales = ImplicitSmoothing.sigma,
-    rho: Scales = ImplicitSmoothing.rho,
+    radius: Annotated[Size, Number("width", most=1000)] = 3.0,
+    sigma: Annotated[Sizes, PerAxis("size")] = 1.0,
+    rho: Annotated[Sizes, PerAxis("size")] = 3.0,
     guide: Any = None,
     faults: Any = None,
     live: Any = None,
@@ -137,7 +131,3 @@ def implicit_smoothing(
     array
         The filtered data, float32, in the kind of array that came in.
     """
-    method = ImplicitSmoothing(radius=radius, sigma=sigma, rho=rho)
-    return run(
-        method, data, guide=guide, faults=faults, live=live, estimate=estimate, backend=backend, progress=progress
-    )

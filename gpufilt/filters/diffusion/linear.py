@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 from gpufilt.backends import Array
-from gpufilt.engine import Block, Estimate, Method, Needs, Numbers, Progress, Scales, implements, per_axis, run, scales
-from gpufilt.filters.diffusion.flow import TIME_HELP
+from gpufilt.engine import (
+    Block,
+    Estimate,
+    Method,
+    Needs,
+    Numbers,
+    PerAxis,
+    Progress,
+    Scales,
+    implements,
+    per_axis,
+)
 from gpufilt.filters.structure.smoothing import gaussian_weights, live_mean
 
 
-@dataclass(frozen=True, kw_only=True)
 class LinearDiffusion(Method):
     """Smooth by linear diffusion, which is a Gaussian."""
-
-    name = "linear-diffusion"
-    time: Scales = scales(0.5, TIME_HELP, most=1e6)
 
     def needs(self, numbers: Numbers, ndim: int) -> Needs:
         return Needs(tuple(math.ceil(4 * _width(time)) for time in per_axis(self.time, ndim)), memory=6)
@@ -44,7 +49,7 @@ def _width(time: float) -> float:
 def linear_diffusion(
     data: Any,
     *,
-    time: Scales = LinearDiffusion.time,
+    time: Annotated[Scales, PerAxis(most=1000000.0)] = 0.5,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -66,4 +71,3 @@ def linear_diffusion(
     array
         The filtered data, float32, in the kind of array that came in.
     """
-    return run(LinearDiffusion(time=time), data, live=live, estimate=estimate, backend=backend, progress=progress)

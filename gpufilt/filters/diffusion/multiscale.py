@@ -4,54 +4,39 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from gpufilt.backends import Array, Backend, any_of, separable
 from gpufilt.engine import (
     Block,
+    Choice,
     Estimate,
     Example,
     Method,
     Needs,
+    Number,
     Numbers,
+    PerAxis,
     Progress,
     Samples,
     Scales,
-    choice,
+    Text,
     example_data,
-    flag,
     implements,
-    number,
-    option,
-    run,
-    scales,
 )
 from gpufilt.filters.diffusion.perona_malik import MOST_ITERATIONS
-from gpufilt.filters.diffusion.scalar_flow import CONDUCTANCE_HELP, CONDUCTANCES, ScalarFlow, Scheme
-from gpufilt.filters.diffusion.thresholds import RULE_HELP, RULES, Probe, noise_level
+from gpufilt.filters.diffusion.scalar_flow import CONDUCTANCES, ScalarFlow, Scheme
+from gpufilt.filters.diffusion.thresholds import RULES, Probe, noise_level
 from gpufilt.filters.diffusion.wavelets import Transform, checked_wavelet
 from gpufilt.filters.structure.smoothing import fill_missing
 
 _BLOCKS = {2: (192, 256), 3: (32, 32, 64)}
 
 
-@dataclass(frozen=True, kw_only=True)
 class MultiscaleDiffusion(Method):
     """Smooth by Perona-Malik diffusion in each wavelet sub-band."""
-
-    name = "multiscale-diffusion"
-    wavelet: str = option("sym8", "a discrete wavelet of PyWavelets", checked_wavelet, str)
-    levels: int = number(2, "of the transform", least=1, most=6, whole=True)
-    decimated: bool = flag(False, "use the decimated transform, which is quicker and leaves more noise")
-    approximation: bool = flag(False, "filter the coarsest band too")
-    iterations: int | None = number(None, "in each band (default: until its noise is gone)", whole=True, most=100_000)
-    conductance: str = choice("tukey", CONDUCTANCE_HELP, CONDUCTANCES)
-    rule: str = choice("canny", RULE_HELP, RULES)
-    sigma: Scales = scales(0.8, "Gaussian before the conductance, in samples of a band")
-    step: float = number(0.4, "share of the largest stable step", positive=True, most=1)
 
     @property
     def _scheme(self) -> Scheme:
@@ -137,15 +122,15 @@ class MultiscaleDiffusion(Method):
 def multiscale_diffusion(
     data: Any,
     *,
-    wavelet: str = MultiscaleDiffusion.wavelet,
-    levels: int = MultiscaleDiffusion.levels,
-    decimated: bool = MultiscaleDiffusion.decimated,
-    approximation: bool = MultiscaleDiffusion.approximation,
-    iterations: int | None = MultiscaleDiffusion.iterations,
-    conductance: str = MultiscaleDiffusion.conductance,
-    rule: str = MultiscaleDiffusion.rule,
-    sigma: Scales = MultiscaleDiffusion.sigma,
-    step: float = MultiscaleDiffusion.step,
+    wavelet: Annotated[str, Text(checked_wavelet)] = "sym8",
+    levels: Annotated[int, Number(least=1, most=6, whole=True)] = 2,
+    decimated: bool = False,
+    approximation: bool = False,
+    iterations: Annotated[int | None, Number(whole=True, most=100000)] = None,
+    conductance: Annotated[str, Choice(CONDUCTANCES)] = "tukey",
+    rule: Annotated[str, Choice(RULES)] = "canny",
+    sigma: Annotated[Scales, PerAxis()] = 0.8,
+    step: Annotated[float, Number(positive=True, most=1)] = 0.4,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -178,15 +163,3 @@ def multiscale_diffusion(
     array
         The filtered data, float32, in the kind of array that came in.
     """
-    method = MultiscaleDiffusion(
-        wavelet=wavelet,
-        levels=levels,
-        decimated=decimated,
-        approximation=approximation,
-        iterations=iterations,
-        conductance=conductance,
-        rule=rule,
-        sigma=sigma,
-        step=step,
-    )
-    return run(method, data, live=live, estimate=estimate, backend=backend, progress=progress)

@@ -4,54 +4,40 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from gpufilt.backends import Array
 from gpufilt.engine import (
     Block,
+    Choice,
     Estimate,
     Example,
     Method,
     Needs,
+    Number,
     Numbers,
+    PerAxis,
     Progress,
     Samples,
     Scales,
-    choice,
+    Sizes,
     example_data,
-    flag,
     implements,
-    number,
     per_axis,
-    run,
-    scales,
 )
 from gpufilt.filters.diffusion.edge_quality import EdgeQuality
-from gpufilt.filters.diffusion.scalar_flow import CONDUCTANCE_HELP, CONDUCTANCES, ScalarFlow, Scheme
-from gpufilt.filters.diffusion.thresholds import RULE_HELP, RULES, Probe, noise_level
+from gpufilt.filters.diffusion.scalar_flow import CONDUCTANCES, ScalarFlow, Scheme
+from gpufilt.filters.diffusion.thresholds import RULES, Probe, noise_level
 from gpufilt.filters.structure.smoothing import fill_missing
 
 MOST_ITERATIONS = 100  # that a stopping rule may choose
 _PATIENCE = 10  # iterations without a better edge quality
 
 
-@dataclass(frozen=True, kw_only=True)
 class PeronaMalik(Method):
     """Smooth by Perona-Malik diffusion, which spares large differences but ignores the dip."""
-
-    name = "perona-malik"
-    iterations: int | None = number(None, "how many (default: until the stopping rule)", whole=True, most=100_000)
-    conductance: str = choice("g1", CONDUCTANCE_HELP, CONDUCTANCES)
-    contrast: Scales | None = scales(None, "a fixed threshold K, in amplitude per sample", most=math.inf)
-    rule: str | None = choice(None, f"{RULE_HELP} (default: canny)", RULES)
-    directional: bool = flag(True, "let the rule choose a threshold for each axis")
-    sigma: Scales | None = scales(None, "Gaussian before the conductance, in samples (default: 0.8, or 0 if clean)")
-    step: float = number(0.4, "share of the largest stable step", positive=True, most=1)
-    stop: str | None = choice(None, "when to stop (default: discrepancy)", ("discrepancy", "edge-quality"))
-    noise_adaptive: bool = flag(False, "Tsiotsios and Petrou's scheme: the knee rule, and stopping on edge quality")
 
     def check(self) -> None:
         if self.contrast is not None and self.rule is not None:
@@ -145,15 +131,15 @@ class PeronaMalik(Method):
 def perona_malik(
     data: Any,
     *,
-    iterations: int | None = PeronaMalik.iterations,
-    conductance: str = PeronaMalik.conductance,
-    contrast: Scales | None = PeronaMalik.contrast,
-    rule: str | None = PeronaMalik.rule,
-    directional: bool = PeronaMalik.directional,
-    sigma: Scales | None = PeronaMalik.sigma,
-    step: float = PeronaMalik.step,
-    stop: str | None = PeronaMalik.stop,
-    noise_adaptive: bool = PeronaMalik.noise_adaptive,
+    iterations: Annotated[int | None, Number(whole=True, most=100000)] = None,
+    conductance: Annotated[str, Choice(CONDUCTANCES)] = "g1",
+    contrast: Annotated[Scales | None, PerAxis(most=math.inf)] = None,
+    rule: Annotated[str | None, Choice(RULES)] = None,
+    directional: bool = True,
+    sigma: Annotated[Sizes | None, PerAxis("size")] = None,
+    step: Annotated[float, Number(positive=True, most=1)] = 0.4,
+    stop: Annotated[str | None, Choice(("discrepancy", "edge-quality"))] = None,
+    noise_adaptive: bool = False,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -194,15 +180,3 @@ def perona_malik(
     array
         The filtered data, float32, in the kind of array that came in.
     """
-    method = PeronaMalik(
-        iterations=iterations,
-        conductance=conductance,
-        contrast=contrast,
-        rule=rule,
-        directional=directional,
-        sigma=sigma,
-        step=step,
-        stop=stop,
-        noise_adaptive=noise_adaptive,
-    )
-    return run(method, data, live=live, estimate=estimate, backend=backend, progress=progress)

@@ -13,7 +13,6 @@ from gpufilt.engine import Scales, per_axis
 from gpufilt.filters.structure.smoothing import gaussian
 
 CONDUCTANCES = ("g1", "g2", "tukey")
-CONDUCTANCE_HELP = "how the flow falls with the difference: g1 (Gaussian), g2 (Lorentzian) or tukey (to zero)"
 
 
 @dataclass(frozen=True)

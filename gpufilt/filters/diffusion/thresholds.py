@@ -12,7 +12,6 @@ from gpufilt.backends import Array, Backend, any_of, separable
 from gpufilt.filters.diffusion.scalar_flow import ScalarFlow
 
 RULES = ("canny", "mad", "p-norm", "morphological", "knee")
-RULE_HELP = "how the threshold is chosen at each iteration"
 _POINTS = 30_000  # of all blocks together: a percentile of them is good to 1%
 
 

@@ -4,28 +4,25 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 from gpufilt.backends import Array
 from gpufilt.engine import (
     Block,
+    Choice,
     Estimate,
     Example,
     Needs,
+    Number,
     Numbers,
     Progress,
     Samples,
-    Scales,
-    choice,
     example_data,
     implements,
-    number,
-    run,
 )
 from gpufilt.engine.method import AMPLITUDES, LIVE
 from gpufilt.filters.faults import learned, likelihood
-from gpufilt.filters.faults.method import FaultMethod
+from gpufilt.filters.faults.method import Bearings, FaultMethod, Spacing, Velocity
 from gpufilt.filters.faults.planes import with_angles
 from gpufilt.filters.faults.result import Faults
 from gpufilt.filters.structure.slopes import SLOPES
@@ -33,22 +30,12 @@ from gpufilt.filters.structure.slopes import SLOPES
 DETECTORS = {"learned": learned, "scan": likelihood}
 
 
-@dataclass(frozen=True, kw_only=True)
 class DetectFaults(FaultMethod):
     """Find thin faults, with their dip and azimuth, in raw amplitudes."""
 
     name = "faults"
     added = ("method",)
     inputs = (AMPLITUDES, LIVE, SLOPES)
-    threshold: float = number(
-        0.5, "the least probability that is kept; lower it to see fainter faults", most=1, settles=False
-    )
-    method: str | None = choice(
-        None,
-        "learned, the default, uses small trained networks; scan averages the layers' mismatch over trial planes",
-        tuple(DETECTORS),
-        settles=False,
-    )
 
     def settle(self, samples: Samples) -> Numbers:
         return DETECTORS[self.method or "learned"].settle(samples)
@@ -79,12 +66,12 @@ class DetectFaults(FaultMethod):
 def detect_faults(
     data: Any,
     *,
-    threshold: float = DetectFaults.threshold,
-    method: str | None = None,
+    threshold: Annotated[float, Number(most=1, settles=False)] = 0.5,
+    method: Annotated[str | None, Choice(tuple(DETECTORS), settles=False)] = None,
     slopes: Any = None,
-    spacing: Scales | None = None,
-    velocity: float | None = None,
-    bearings: Scales | None = None,
+    spacing: Spacing = None,
+    velocity: Velocity = None,
+    bearings: Bearings = None,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -115,14 +102,6 @@ def detect_faults(
         In m/s, for a `spacing` in metres and two-way milliseconds. Without it the interval is a length.
     bearings : one angle for each lateral axis, optional
         Where the axes point, in degrees clockwise from north, as in `Volume.azimuths`. Azimuths then count from north.
-    live : bool array or True, optional
-        Which traces or samples hold data. By default all but NaN and a trace's leading and trailing zeros.
-    estimate : Estimate, optional
-        From `gpufilt.estimate`, to treat these data exactly as others were.
-    backend : {"cuda", "cpu", "numpy"}, optional
-        By default the fastest that works.
-    progress : bool or function, optional
-        True draws a bar; a function is called with the fraction done.
 
     Returns
     -------
@@ -137,5 +116,3 @@ def detect_faults(
     >>> bool(model.fault_distance[faults.probability > 0.8].max() < 2)
     True
     """
-    detector = DetectFaults(threshold=threshold, method=method, spacing=spacing, velocity=velocity, bearings=bearings)
-    return Faults(*run(detector, data, slopes=slopes, live=live, estimate=estimate, backend=backend, progress=progress))

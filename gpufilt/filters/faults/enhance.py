@@ -3,29 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from gpufilt.backends import Array
 from gpufilt.engine import (
     Block,
+    Choice,
     Estimate,
     Example,
     Input,
     Needs,
+    Number,
     Numbers,
     Progress,
-    Scales,
-    choice,
+    Several,
     implements,
-    number,
-    option,
-    run,
 )
 from gpufilt.engine.options import checked_number
-from gpufilt.filters.faults.method import FaultMethod
+from gpufilt.filters.faults.method import Bearings, FaultMethod, Spacing, Velocity
 from gpufilt.filters.faults.planes import with_angles
 from gpufilt.filters.faults.result import Faults, check_range
 from gpufilt.filters.faults.sharpen import REACH, fade_along_layers, sharpened
@@ -40,27 +37,14 @@ def _checked_taper(name: str, value: Any) -> tuple[float, ...]:
     return rejected, kept
 
 
-def _two_angles(text: str) -> tuple[float, ...]:
-    return tuple(map(float, text.split(",")))
-
-
-@dataclass(frozen=True, kw_only=True)
 class EnhanceFaults(FaultMethod):
     """Join and sharpen the faults in a coherence volume, and measure their dip and azimuth."""
 
-    name = "enhance-faults"
     inputs = (
         Input("coherence", unit=None, keep_nan=True),
         Input("slopes", "the reflectors' slopes; by default they are flat", layout="lateral", unit=None),
         Input("energy", "total energy, which gives strong reflectors more say in a fault's direction"),
     )
-    kind: str = choice("coherence", "whether faults are low in the input, or high", ("coherence", "probability"))
-    threshold: float = number(0.0, "input probabilities (1 - coherence) below this count as 0", most=1)
-    passes: int = number(2, "how many times to enhance", least=1, most=20, whole=True)
-    taper_angles: tuple[float, ...] = option(
-        (10.0, 25.0), "degrees from the layers: anomalies within A go, those beyond B stay", _checked_taper, _two_angles
-    )
-    null_below: float = number(0.0, "results at or under this probability become 0, with null angles", most=1)
 
     def needs(self, numbers: Numbers, ndim: int) -> Needs:
         return Needs((REACH + 4 * (self.passes - 1),) * ndim, memory=36 if ndim == 3 else 20)
@@ -98,14 +82,14 @@ def enhance_faults(
     *,
     slopes: Any = None,
     energy: Any = None,
-    kind: str = EnhanceFaults.kind,
-    threshold: float = EnhanceFaults.threshold,
-    passes: int = EnhanceFaults.passes,
-    taper_angles: tuple[float, ...] = EnhanceFaults.taper_angles,
-    null_below: float = EnhanceFaults.null_below,
-    spacing: Scales | None = None,
-    velocity: float | None = None,
-    bearings: Scales | None = None,
+    kind: Annotated[str, Choice(("coherence", "probability"))] = "coherence",
+    threshold: Annotated[float, Number(most=1)] = 0.0,
+    passes: Annotated[int, Number(least=1, most=20, whole=True)] = 2,
+    taper_angles: Annotated[tuple[float, ...], Several(checker=_checked_taper)] = (10.0, 25.0),
+    null_below: Annotated[float, Number(most=1)] = 0.0,
+    spacing: Spacing = None,
+    velocity: Velocity = None,
+    bearings: Bearings = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
     progress: Progress = None,
@@ -143,10 +127,6 @@ def enhance_faults(
         Where the axes point, in degrees clockwise from north, as in `Volume.azimuths`. Azimuths then count from north.
     estimate : Estimate, optional
         It only supplies options: this filter measures nothing globally.
-    backend : {"cuda", "cpu", "numpy"}, optional
-        By default the fastest that works.
-    progress : bool or function, optional
-        True draws a bar; a function is called with the fraction done.
 
     Returns
     -------
@@ -161,16 +141,3 @@ def enhance_faults(
     >>> round(float(gf.enhance_faults(coherence).dip[20, 30]))
     90
     """
-    method = EnhanceFaults(
-        kind=kind,
-        threshold=threshold,
-        passes=passes,
-        taper_angles=taper_angles,
-        null_below=null_below,
-        spacing=spacing,
-        velocity=velocity,
-        bearings=bearings,
-    )
-    return Faults(
-        *run(method, coherence, slopes=slopes, energy=energy, estimate=estimate, backend=backend, progress=progress)
-    )

@@ -2,34 +2,52 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Annotated, Any
 
 import numpy as np
 
 from gpufilt.backends import Array
-from gpufilt.engine import Block, Estimate, Example, Input, Needs, Numbers, Progress, Scales, implements, number, run
-from gpufilt.filters.faults.method import FaultMethod
+from gpufilt.engine import (
+    Block,
+    Estimate,
+    Example,
+    Input,
+    Needs,
+    Number,
+    Numbers,
+    Progress,
+    implements,
+)
+from gpufilt.filters.faults.method import Bearings, FaultMethod, Spacing, Velocity
 from gpufilt.filters.faults.planes import crest, normals_of
 from gpufilt.filters.faults.result import Faults, check_range, checked_faults
+from gpufilt.geometry import Geometry
 
 
-@dataclass(frozen=True, kw_only=True)
 class Skeletonize(FaultMethod):
     """Thin faults to the samples on their crest."""
 
-    name = "skeletonize"
     inputs = (
         Input("probability", unit=None),
-        Input("dip", "the faults' dip", unit=None, keep_nan=True, required=True),
-        Input("azimuth", "the faults' azimuth", unit=None, keep_nan=True, required=True),
+        Input("dip", "the faults' dip", unit=None, keep_nan=True, required=True, beside=True),
+        Input("azimuth", "the faults' azimuth", unit=None, keep_nan=True, required=True, beside=True),
     )
-    threshold: float = number(0.0, "results at or under this probability become 0, with null angles", most=1)
 
     @classmethod
     def arrays(cls, given: Mapping[str, Any]) -> dict[str, Any]:
         return dict(zip(Faults._fields, checked_faults(given["faults"]), strict=True))
+
+    @classmethod
+    def from_volume(cls, given: Mapping[str, Any], geometry: Geometry, history: Sequence[Any]) -> dict[str, Any]:
+        """The frame in which the angles were measured, if the volume's history tells it."""
+        frame = super().from_volume(given, geometry, history)
+        if given.get("spacing") or given.get("velocity") or not history:
+            return frame
+        return frame | {n: v for n, v in history[-1].get("in_samples", {}).items() if n in frame and n not in given}
+
+    def remark(self, estimate: Callable[[], Estimate], volume: Any) -> str:
+        return ""
 
     def needs(self, numbers: Numbers, ndim: int) -> Needs:
         return Needs((1,) * ndim, memory=12)
@@ -56,10 +74,10 @@ class Skeletonize(FaultMethod):
 def skeletonize(
     faults: Any,
     *,
-    threshold: float = Skeletonize.threshold,
-    spacing: Scales | None = None,
-    velocity: float | None = None,
-    bearings: Scales | None = None,
+    threshold: Annotated[float, Number(most=1)] = 0.0,
+    spacing: Spacing = None,
+    velocity: Velocity = None,
+    bearings: Bearings = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
     progress: Progress = None,
@@ -79,10 +97,6 @@ def skeletonize(
         Those with which the angles were measured, as for `enhance_faults`.
     estimate : Estimate, optional
         It only supplies options: this filter measures nothing globally.
-    backend : {"cuda", "cpu", "numpy"}, optional
-        By default the fastest that works.
-    progress : bool or function, optional
-        True draws a bar; a function is called with the fraction done.
 
     Returns
     -------
@@ -98,8 +112,3 @@ def skeletonize(
     >>> np.flatnonzero(thin.probability[:, 30])
     array([20])
     """
-    probability, dip, azimuth = checked_faults(faults)
-    method = Skeletonize(threshold=threshold, spacing=spacing, velocity=velocity, bearings=bearings)
-    return Faults(
-        *run(method, probability, dip=dip, azimuth=azimuth, estimate=estimate, backend=backend, progress=progress)
-    )

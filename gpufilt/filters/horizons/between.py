@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpufilt.backends import Array, is_device_array
-from gpufilt.engine import Block, Box, Input, Method, Needs, Numbers, Output, Samples
-from gpufilt.engine.kinds import as_source, is_labelled, is_lazy
+from gpufilt.engine import Block, Box, Estimate, Input, Method, Needs, Numbers, Output, Samples
+from gpufilt.engine.kinds import as_source, is_labelled, is_lazy, is_volume
 from gpufilt.filters.horizons.surface import Horizon, checked_interval
 
 
@@ -28,7 +28,7 @@ def between_horizons(filter: Callable[..., Any], data: Any, top: Any, base: Any,
     ----------
     filter : function
         A filter of this library, such as `gpufilt.kuwahara`.
-    data : array
+    data : array or Volume
         (trace, time) or (inline, crossline, time).
     top, base : arrays or numbers
         Sample indices for each trace, as from `read_horizon`. The samples nearest to them are included. Traces with
@@ -49,6 +49,8 @@ def between_horizons(filter: Callable[..., Any], data: Any, top: Any, base: Any,
         name = getattr(filter, "__name__", type(filter).__name__)
         raise ValueError(f"between_horizons takes a filter, such as gpufilt.kuwahara, and then the data; not {name}")
     _check_confinable(kind)
+    if getattr(data, "prestack", False):
+        raise ValueError("between_horizons needs stacked data, and these are gathers")
     source = as_source("data", data)
     first, last = (end[..., None].astype(np.float32) for end in checked_interval(top, base, source))
     time: Any = np.arange(source.shape[-1], dtype=np.float32)
@@ -66,14 +68,16 @@ def between_horizons(filter: Callable[..., Any], data: Any, top: Any, base: Any,
         first, last, time = (xp.asarray(part) for part in (first, last, time))
 
     def like_data(array: Any) -> Any:
+        if is_volume(data):
+            return data._holding(array)
         return data.copy(data=array) if is_labelled(data) else array
 
     inside = (time >= first) & (time <= last)
     result = filter(like_data(xp.where(inside, source, np.float32(np.nan))), **options)
-    outputs = kind(**{name: options[name] for name in kind.declared() if name in options}).outputs()
-    if isinstance(result, tuple) or not _keeps_input(outputs[0]):
+    if isinstance(result, tuple) or not _keeps_input(kind().outputs()[0]):
         return result
-    return like_data(xp.where(inside, as_source("result", result), source.astype(np.float32)))
+    merged = xp.where(inside, as_source("result", result), source.astype(np.float32))
+    return result._holding(merged) if is_volume(result) else like_data(merged)
 
 
 def _keeps_input(output: Output) -> bool:
@@ -136,11 +140,17 @@ class _Restoring(Method):
     def declared(self) -> dict[str, Any]:  # type: ignore[override]
         return self.inner.declared()
 
+    def recorded_options(self) -> dict[str, Any]:
+        return self.inner.recorded_options()
+
     def options(self) -> dict[str, Any]:
         return self.inner.options()
 
     def on_axes(self, kept: Sequence[int], ndim: int) -> Method:
         return _Restoring(inner=self.inner.on_axes(kept, ndim))
+
+    def remark(self, estimate: Callable[[], Estimate], volume: Any) -> str:
+        return self.inner.remark(estimate, volume)
 
     def outputs(self) -> tuple[Output, ...]:
         first, *others = self.inner.outputs()

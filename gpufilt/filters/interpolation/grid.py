@@ -6,15 +6,17 @@ import math
 import operator
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gpufilt.engine import Input
+from gpufilt.engine import Box, Input, Number, per_axis
 from gpufilt.engine.gaps import holds_data
-from gpufilt.engine.kinds import computed, is_labelled
-from gpufilt.engine.labelled import Frame
-from gpufilt.filters.interpolation.geometry import Indices, Mask
+from gpufilt.engine.kinds import as_source, computed, is_labelled, is_volume
+from gpufilt.engine.labelled import Frame, geometry_of
+from gpufilt.engine.sources import Stack
+from gpufilt.filters.interpolation.geometry import Indices, Mask, wide_holes
 from gpufilt.filters.interpolation.survey import DERIVATIVES
 
 
@@ -40,10 +42,8 @@ def on_final_grid(inputs: Sequence[Input], arrays: Mapping[str, Any], factor: An
     known = np.zeros([len(below) for below, _ in sides], bool)
     known[tuple(slice(None, None, f) for f in factors)] = coarse
     fine = {**given, "data": _repeated(data, factors), "known": known}
-    if given["where"] is not None:  # new traces are wanted between traces that are known or wanted
-        fine["where"] = coarse | _mask("where", given["where"], coarse.shape)
-        for axis, (below, above) in enumerate(sides):
-            fine["where"] = fine["where"].take(below, axis) & fine["where"].take(above, axis)
+    if given["where"] is not None:
+        fine["where"] = _wanted(coarse | _mask("where", given["where"], coarse.shape), factors)
     for name, f in zip(DERIVATIVES, (f for n, f in zip(data.shape, factors, strict=False) if n > 1), strict=False):
         if given[name] is not None:
             if (shape := given[name].shape) != data.shape:
@@ -55,13 +55,81 @@ def on_final_grid(inputs: Sequence[Input], arrays: Mapping[str, Any], factor: An
     return fine
 
 
-def _factors(factor: Any, shape: tuple[int, ...]) -> tuple[int, ...]:
-    lateral = len(shape) - 1
+def without_wide_holes(arrays: dict[str, Any], width: Any) -> dict[str, Any]:
+    """The inputs on the final grid, with the holes that are wider than `width` traces left out of `where`."""
+    shape = np.shape(Frame(arrays["data"]).data)[:-1]
+    known, where = (_mask(n, True if arrays[n] is None else arrays[n], shape) for n in ("known", "where"))
+    width = Number("width", least=1, whole=True).resolve("max_gap", width, geometry_of(arrays["data"]))
+    return {**arrays, "where": where & ~wide_holes(known, width)}
+
+
+def on_refined_volume(sources: Mapping[str, Any], factor: Any, max_gap: int | None) -> dict[str, Any]:
+    """The inputs of a call on a volume, on a grid that is `factor` times as fine and has no holes in its outline."""
+    volume = sources["data"]
+    if "known" in sources:
+        volume = volume._with_live(_mask("known", sources["known"], volume.shape[:-1]))
+    if (count := int(volume.live.sum())) < 2:
+        raise ValueError(f"{volume.geometry.owner}: interpolation needs at least two live traces, not {count}")
+    fine = volume.refined(factor)
+    factors = tuple((n - 1) // (m - 1) if m > 1 else 1 for n, m in zip(fine.shape[:-1], volume.shape, strict=False))
+    if "where" in sources:
+        fine = fine.filled(_wanted(volume.live | _mask("where", sources["where"], volume.shape[:-1]), factors))
+    if max_gap is not None:
+        parts = fine.live if volume.prestack else [fine.live]
+        fine = fine.filled(fine.present & ~np.reshape([wide_holes(part, max_gap) for part in parts], fine.live.shape))
+    arranged = {"data": fine, "known": fine.live, "where": fine.present}
+    lateral = [axis for axis in range(volume.prestack, volume.ndim - 1) if volume.shape[axis] > 1]
+    for place, name in enumerate(DERIVATIVES):
+        if (derivative := sources.get(name)) is None:
+            continue
+        if place >= len(lateral):
+            raise ValueError(f"{volume.geometry.owner} has one lateral axis; give its derivative with --derivative")
+        if not is_volume(derivative):
+            derivative = volume._holding(as_source(name, derivative))
+        elif absent := int((volume.live & ~derivative.present).sum()):
+            owners = derivative.geometry.owner, volume.geometry.owner
+            raise ValueError(f"{owners[0]} lacks {absent} of the traces that are live in {owners[1]}")
+        arranged[name] = _Scaled((derivative.refined(factor),), 1 / factors[lateral[place]])
+    return arranged
+
+
+@dataclass(frozen=True)
+class _Scaled(Stack):
+    """One volume times a number: a change per trace of the input becomes one per trace of the finer grid."""
+
+    scale: float
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.parts[0].shape)
+
+    def __getitem__(self, key: Box) -> np.ndarray:
+        return self.parts[0][key] * np.float32(self.scale)
+
+
+def checked_factor(name: str, value: Any) -> int | tuple[int, ...]:
+    """One whole number of 1 or more, or several."""
     try:
-        factors = tuple(map(operator.index, factor if np.ndim(factor) else [factor] * lateral))
+        factors = tuple(map(operator.index, value if np.ndim(value) else [value]))
     except TypeError:
         factors = (0,)
-    if len(factors) != lateral or min(factors) < 1:
+    if min(factors, default=0) < 1:
+        raise ValueError(f"{name} must be a whole number of 1 or more, or one for each lateral axis, not {value!r}")
+    return factors if np.ndim(value) else factors[0]
+
+
+def _wanted(coarse: Mask, factors: tuple[int, ...]) -> Mask:
+    """The traces of the finer grid that lie between two that are wanted."""
+    for axis, factor in enumerate(factors):
+        below, above = _sides(coarse.shape[axis], factor)
+        coarse = coarse.take(below, axis) & coarse.take(above, axis)
+    return coarse
+
+
+def _factors(factor: Any, shape: tuple[int, ...]) -> tuple[int, ...]:
+    lateral = len(shape) - 1
+    factor = checked_factor("factor", factor)
+    if len(factors := per_axis(factor, lateral)) != lateral:
         raise ValueError(f"factor must be a whole number of 1 or more, or {lateral} of them, not {factor!r}")
     if math.prod((n - 1) * f + 1 for n, f in zip(shape, factors, strict=False)) >= 2**31:
         raise ValueError(f"factor {factor} would give more than 2**31 traces")

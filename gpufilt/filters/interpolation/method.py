@@ -3,32 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Annotated, Any
 
 import numpy as np
 
 from gpufilt.backends import Array
 from gpufilt.engine import (
     Block,
+    Choice,
     Estimate,
     Example,
     Input,
     Method,
     Needs,
+    Number,
     Numbers,
     Output,
     Progress,
     Samples,
-    choice,
-    flag,
+    Several,
+    Size,
+    Switch,
     implements,
-    number,
-    option,
-    run,
-    runner,
 )
+from gpufilt.engine.kinds import is_volume
 from gpufilt.engine.vetting import blaming
 from gpufilt.filters.interpolation import characteristics, flow, grid, layers, report, schemes
 from gpufilt.filters.interpolation.blend import Blend
@@ -49,30 +48,24 @@ def _check_order(name: str, value: Any) -> int:
     return int(value)
 
 
-@dataclass(frozen=True, kw_only=True)
 class Interpolate(Method):
     """Fill dead and missing traces along the layers, or make the grid finer."""
 
-    name = "interpolate"
-    command = False  # its command derives the output's grid
+    command_help = (
+        "Only traces inside the survey's outline are filled. In SEG-Y and SU they get line numbers, coordinates, and"
+        " a 1 in bytes 239-240 (except in SEG-Y revision 2). Known traces are held out to decide how, and the command"
+        " reports how well they were predicted."
+    )
     mask = "known"
     inputs = (
         Input("data"),
-        Input("known", layout="traces", boolean=True, required=True),
-        Input("where", layout="traces", boolean=True),
+        Input("known", layout="traces", boolean=True, required=True, flag=None),
+        Input("where", layout="traces", boolean=True, flag=None),
         Input(
             DERIVATIVES[0], "the measured change from trace to trace of a line, or from inline to inline", unit="data"
         ),
         Input(DERIVATIVES[1], "the measured change from crossline to crossline of a cube", unit="data"),
     )
-    max_slope: float = number(2.0, "the steepest slope to search for, in samples per trace of the output", most=50)
-    strips: bool = flag(True, "use derivatives for amplitudes as well as slopes", settles=False)
-    smoothing: float = number(0.0, "above 0, known traces are denoised too; try 0.2 to 0.5", most=0.99, settles=False)
-    scheme: str = choice("auto", "how to solve", ("auto", "characteristics", "adi", "explicit"), settles=False)
-    order: int = option(4, "of the flow's differences: 2 or 4", _check_order, int, settles=False)
-    step: float | None = number(None, "the flow's time step", least=1e-3, settles=False)
-    rounds: int | None = number(None, "times that the flow measures the layers", least=1, whole=True, settles=False)
-    rho: float = number(3.0, "width in samples of the flow's structure tensor", least=0.5, most=1e3, settles=False)
 
     def check(self) -> None:
         if self.scheme == "characteristics" and (given := self._flow_options()):
@@ -102,10 +95,31 @@ class Interpolate(Method):
                 )
             derivatives = [array for array, n in zip(derivative, shape, strict=False) if n > 1] + [None, None]
         arrays = {**super().arrays(given), **dict(zip(DERIVATIVES, derivatives, strict=False))}
-        return grid.on_final_grid(cls.inputs, arrays, given.get("factor", 1))
+        if is_volume(arrays["data"]):
+            return arrays
+        arrays = grid.on_final_grid(cls.inputs, arrays, given.get("factor", 1))
+        return grid.without_wide_holes(arrays, given["max_gap"]) if given.get("max_gap") else arrays
+
+    @classmethod
+    def arrange(cls, sources: dict[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+        return grid.on_refined_volume(sources, given.get("factor", 1), given.get("max_gap"))
+
+    @classmethod
+    def variant(cls, given: Mapping[str, Any]) -> type[Method]:
+        return WithConfidence if given.get("confidence") else cls
+
+    def remark(self, estimate: Callable[[], Estimate], volume: Any) -> str:
+        present, numbers = volume.present, estimate()
+        counts = f"filled {int((present & ~volume.live).sum()):,} of {int(present.sum()):,} traces"
+        with blaming(numbers):
+            return f"{counts}; {report.hold_out_scores(numbers.numbers)}{' of a typical gather' * volume.prestack}"
+
+    def warn(self, estimate: Estimate, stacklevel: int) -> None:
+        with blaming(estimate):
+            report.warn_of_wide_gaps(estimate.numbers, self.fades(), stacklevel + 1)
 
     def outputs(self) -> tuple[Output, ...]:
-        return (Output("interpolated", missing="filled", keeps_live=self.smoothing == 0),)
+        return (Output("interpolated", missing="filled", keeps_live=self.smoothing == 0, holds=""),)
 
     def settle(self, samples: Samples) -> Numbers:
         backend = samples.backend
@@ -245,7 +259,6 @@ class Interpolate(Method):
             yield Example(cls(scheme="adi", order=2, smoothing=0.5, rounds=1), arrays, 60, tables)
 
 
-@dataclass(frozen=True, kw_only=True)
 class WithConfidence(Interpolate):
     """The same filter, and the same estimate, with a second result."""
 
@@ -265,17 +278,18 @@ def interpolate(
     known: Any = None,
     derivative: Any = None,
     *,
-    factor: int | Sequence[int] = 1,
+    factor: Annotated[int | Sequence[int], Several(checker=grid.checked_factor, arranges=True)] = 1,
     where: Any = None,
-    confidence: bool = False,
-    max_slope: float = Interpolate.max_slope,
-    strips: bool = Interpolate.strips,
-    smoothing: float = Interpolate.smoothing,
-    scheme: str = Interpolate.scheme,
-    order: int = Interpolate.order,
-    step: float | None = None,
-    rounds: int | None = None,
-    rho: float = Interpolate.rho,
+    max_gap: Annotated[Size | None, Number("width", least=1, whole=True, arranges=True)] = None,
+    confidence: Annotated[bool, Switch(arranges=True)] = False,
+    max_slope: Annotated[float, Number(most=50)] = 2.0,
+    strips: Annotated[bool, Switch(settles=False)] = True,
+    smoothing: Annotated[float, Number(most=0.99, settles=False)] = 0.0,
+    scheme: Annotated[str, Choice(("auto", "characteristics", "adi", "explicit"), settles=False)] = "auto",
+    order: Annotated[int, Several(checker=_check_order, settles=False)] = 4,
+    step: Annotated[float | None, Number(least=0.001, settles=False)] = None,
+    rounds: Annotated[int | None, Number(least=1, whole=True, settles=False)] = None,
+    rho: Annotated[Size, Number("width", least=0.5, most=1000.0, settles=False)] = 3.0,
     backend: str | None = None,
     estimate: Estimate | None = None,
     progress: Progress = None,
@@ -301,9 +315,12 @@ def interpolate(
     factor : int, or one for each lateral axis
         Makes the grid finer: n traces become (n - 1) * factor + 1. The other arrays stay on the grid of `data`.
     where : bool array, optional
-        The traces to fill; the other unknown ones come back as zeros. By default all.
+        The traces to fill; the other unknown ones come back as zeros. By default all, or in a volume all inside
+        its outline.
+    max_gap : int, optional
+        Holes that are wider than this many traces of the result in every direction are left unfilled.
     confidence : bool
-        Whether to return the confidence too.
+        Give a second result, the confidence: how far each sample can be trusted, from 0 to 1.
     max_slope : float
         The steepest slope to search for, in samples per trace of the result. 0 turns the scan off.
     strips : bool
@@ -327,12 +344,8 @@ def interpolate(
         `max_slope=0` until the functional stops falling.
     rho : float
         The Gaussian of the flow's structure tensor, in samples.
-    backend : {"cuda", "cpu", "numpy"}, optional
-        By default the fastest that works.
     estimate : Estimate, optional
         From `gpufilt.estimate`. By default it is made from the known traces.
-    progress : bool or function, optional
-        True draws a bar; a function is called with the fraction done.
 
     Returns
     -------
@@ -358,20 +371,3 @@ def interpolate(
     >>> fine.shape, bool(confidence.mean() > 0.9)
     ((81, 128), True)
     """
-    method = (WithConfidence if confidence else Interpolate)(
-        max_slope=max_slope,
-        strips=strips,
-        smoothing=smoothing,
-        scheme=scheme,
-        order=order,
-        step=step,
-        rounds=rounds,
-        rho=rho,
-    )
-    known = method.arrays({"data": data})["known"] if known is None else known  # one pass over the data, not two
-    given = {"data": data, "known": known, "derivative": derivative, "where": where, "factor": factor}
-    estimate = estimate or runner.estimate(interpolate, **given, **method.options(), backend=backend)
-    with blaming(estimate):
-        report.warn_of_wide_gaps(estimate.numbers, method.fades(), stacklevel=3)
-    arrays = method.arrays(given)
-    return run(method, arrays.pop("data"), backend=backend, estimate=estimate, progress=progress, **arrays)

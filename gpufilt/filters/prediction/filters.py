@@ -4,34 +4,33 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from gpufilt.backends import Array
 from gpufilt.engine import (
     Block,
+    Choice,
     Estimate,
     Example,
     Method,
     Needs,
+    Number,
     Numbers,
+    PerAxis,
     Progress,
     Samples,
-    Scales,
-    choice,
+    Several,
+    Size,
+    Sizes,
     example_data,
     implements,
-    number,
-    option,
     per_axis,
-    run,
-    scales,
 )
 from gpufilt.engine.loud import loud_samples
 from gpufilt.engine.method import ALL_AMPLITUDES, LIVE
-from gpufilt.filters.attributes.order import checked_ranks, parsed_ranks
+from gpufilt.filters.attributes.order import checked_ranks
 from gpufilt.filters.prediction.predictions import DAMPING_REACH, NO_CUTOFF, Predictor
 from gpufilt.filters.structure.offset import less_offset, offset_of
 from gpufilt.filters.structure.slopes import (
@@ -55,27 +54,10 @@ _WORTH_DAMPING = 2e-3  # the least share of the power above a cutoff
 _TRANSITION = 0.03  # cycles per sample between the last signal and the cutoff
 
 
-@dataclass(frozen=True, kw_only=True)
 class PlaneWaveFilter(Method):
     """Predict each trace from its neighbours along the slopes, and combine the predictions."""
 
-    name = "plane-wave-filter"
     inputs = (ALL_AMPLITUDES, SLOPES, LIVE)
-    method: str = choice(METHODS[0], "how the predictions are combined", METHODS, settles=False)
-    radius: Scales = scales(2, "traces on either side that predict a trace", whole=True, axes="lateral", settles=False)
-    ranks: int | Sequence[int] | None = option(
-        None,
-        "k, or k,l, of the LUM filter; by default k is one below the middle and l is the middle",
-        checked_ranks,
-        parsed_ranks,
-        settles=False,
-    )
-    cutoff: float | None = number(
-        None,
-        "cycles per sample above which the data is damped first; by default where only noise is left; 0.5 keeps all",
-        least=0.05,
-        most=NO_CUTOFF,
-    )
 
     def check(self) -> None:
         if self.ranks is not None and self.method != "lum":
@@ -184,11 +166,11 @@ def _neighbours_spectra(block: Block, slopes: Array) -> Iterator[Any]:
 def plane_wave_filter(
     data: Any,
     *,
-    method: str = PlaneWaveFilter.method,
-    radius: Scales = PlaneWaveFilter.radius,
+    method: Annotated[str, Choice(METHODS, settles=False)] = METHODS[0],
+    radius: Annotated[Sizes, PerAxis("size", whole=True, axes="lateral", settles=False)] = 2,
     slopes: Any = None,
-    ranks: int | Sequence[int] | None = PlaneWaveFilter.ranks,
-    cutoff: float | None = PlaneWaveFilter.cutoff,
+    ranks: Annotated[int | Sequence[int] | None, Several(checker=checked_ranks, settles=False)] = None,
+    cutoff: Annotated[Size | None, Number("frequency", least=0.05, most=NO_CUTOFF)] = None,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -216,6 +198,7 @@ def plane_wave_filter(
     data : array
         (trace, time) or (inline, crossline, time).
     method : {"similarity-mean", "lum", "mean", "median"}
+        How the predictions are combined.
     radius : int, or one for each lateral axis
         Traces on either side. With the trace itself there are N = 2·radius + 1 values in a section, and the square of
         that in a volume.
@@ -228,14 +211,6 @@ def plane_wave_filter(
     cutoff : float, optional
         Frequencies above this, in cycles per sample, are damped first. By default it lies above the last
         frequency at which neighbouring traces are alike, so only noise is damped. 0.5 damps nothing.
-    live : bool array or True, optional
-        Which traces or samples hold data. By default all but NaN and a trace's leading and trailing zeros.
-    estimate : Estimate or path, optional
-        From `gpufilt.estimate`, to treat this data as other data was treated.
-    backend : {"cuda", "cpu", "numpy"}, optional
-        By default the fastest that works.
-    progress : bool or function, optional
-        True draws a bar; a function is called with the fraction done.
 
     Returns
     -------
@@ -250,5 +225,3 @@ def plane_wave_filter(
     >>> gf.synthetic.snr(clean, filtered) > 10
     True
     """
-    chosen = PlaneWaveFilter(method=method, radius=radius, ranks=ranks, cutoff=cutoff)
-    return run(chosen, data, slopes=slopes, live=live, estimate=estimate, backend=backend, progress=progress)

@@ -3,52 +3,41 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any
 
 from gpufilt.backends import Array
 from gpufilt.engine import (
     Block,
+    Choice,
     Estimate,
     Example,
     Method,
     Needs,
+    Number,
     Numbers,
     Output,
+    PerAxis,
     Progress,
     Samples,
-    Scales,
-    choice,
+    Size,
+    Sizes,
+    Switch,
     example_data,
-    flag,
     implements,
-    number,
     per_axis,
-    run,
-    scales,
 )
 from gpufilt.filters.prediction.destruction import destruction_slopes, from_coherent_windows, window_shift
 from gpufilt.filters.prediction.shaping import division_needs
 from gpufilt.filters.structure.slopes import sample_blocks, settle_window, slopes_halo, tensor_slopes, window_radius
-from gpufilt.filters.structure.units import SPACING_HELP, UNITS, VELOCITY_HELP, check_unit, from_samples
+from gpufilt.filters.structure.units import UNITS, check_unit, from_samples, spacing_for
+from gpufilt.geometry import Geometry
 
 _REPEATED = 2  # the rounds of plane-wave destruction resolve as much as one window of half their radius
 
 
-@dataclass(frozen=True, kw_only=True)
 class Slopes(Method):
     """The slopes of the layers along each lateral axis."""
-
-    name = "slopes"
-    method: str = choice("tensor", "the structure tensor, or plane-wave destruction", ("tensor", "pwd"))
-    radius: Scales | None = scales(
-        None, "radius of the smoothing triangle in samples; by default it adapts to the noise", least=1, whole=True
-    )
-    preserve_faults: bool = flag(False, "take each slope from the most coherent window nearby", settles=False)
-    unit: str = choice("samples", "the unit of the result; samples means samples per trace", UNITS, settles=False)
-    spacing: Scales | None = scales(None, SPACING_HELP, positive=True, settles=False)
-    velocity: float | None = number(None, VELOCITY_HELP, positive=True, settles=False)
 
     def check(self) -> None:
         check_unit("unit", self.unit, self.spacing, self.velocity)
@@ -57,12 +46,25 @@ class Slopes(Method):
         inner = super().on_axes(kept, ndim)
         assert isinstance(inner, Slopes)
         along_second_axis = self.unit == "dip-azimuth" and ndim == 3 and kept[0] == 1
-        return _SlopesOfOneInline(**dataclasses.asdict(inner)) if along_second_axis else inner
+        return _SlopesOfOneInline(**inner.options()) if along_second_axis else inner
 
     def outputs(self) -> tuple[Output, ...]:
         if self.unit == "dip-azimuth":
-            return (Output("dip-azimuth", "stack", count=2, power=0, missing="filled"),)
-        return (Output("slopes", "lateral", power=0, missing="filled"),)
+            both = Output(
+                "dip-azimuth", "stack", 2, power=0, missing="filled", unit="degrees", parts=("dip", "azimuth")
+            )
+            return (dataclasses.replace(both, holds="layer"),)
+        unit = "samples/trace" if self.unit == "samples" else self.unit
+        return (Output("slopes", "lateral", power=0, missing="filled", unit=unit),)
+
+    @classmethod
+    def from_volume(cls, given: Mapping[str, Any], geometry: Geometry, history: Sequence[Any]) -> dict[str, Any]:
+        unit, velocity = given.get("unit", "samples"), given.get("velocity")
+        if unit == "samples" or given.get("spacing") is not None:
+            return {}
+        if velocity and geometry.in_depth:
+            raise ValueError(f"{geometry.owner} is in depth, so it needs no --velocity (velocity=)")
+        return {"spacing": spacing_for(unit, geometry, velocity)}
 
     def settle(self, samples: Samples) -> Numbers:
         numbers = settle_window(samples, sample_blocks(samples))
@@ -117,12 +119,12 @@ class _SlopesOfOneInline(Slopes):
 def slopes(
     data: Any,
     *,
-    method: str = Slopes.method,
-    radius: Scales | None = Slopes.radius,
-    preserve_faults: bool = Slopes.preserve_faults,
-    unit: str = Slopes.unit,
-    spacing: Scales | None = Slopes.spacing,
-    velocity: float | None = Slopes.velocity,
+    method: Annotated[str, Choice(("tensor", "pwd"))] = "tensor",
+    radius: Annotated[Sizes | None, PerAxis("size", least=1, whole=True)] = None,
+    preserve_faults: Annotated[bool, Switch(settles=False)] = False,
+    unit: Annotated[str, Choice(UNITS, settles=False, flag="--slope-unit")] = "samples",
+    spacing: Annotated[Sizes | None, PerAxis("spacing", positive=True, settles=False)] = None,
+    velocity: Annotated[Size | None, Number("velocity", positive=True, settles=False)] = None,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -140,6 +142,7 @@ def slopes(
     data : array
         (trace, time) or (inline, crossline, time).
     method : {"tensor", "pwd"}
+        The structure tensor, or plane-wave destruction.
     radius : int, or one for each axis, optional
         Of the smoothing triangle, in samples. By default it grows with the noise, from 3 to 10 traces and from 12
         samples up; "pwd" takes twice that. `gpufilt.estimate` shows the choice.
@@ -147,17 +150,12 @@ def slopes(
         Beside a fault or a kink, take the slopes of a window that lies on one side of it. That keeps a change of slope
         sharp, and costs accuracy where slopes run on smoothly across faults.
     unit : {"samples", "ms/trace", "ms/m", "degrees", "dip-azimuth"}
-        Filters take samples per trace. See `convert_slopes` for the others, and for `spacing` and `velocity`.
-    spacing : one float for each axis, optional
+        Filters take samples per trace. See `convert_slopes` for the others.
+    spacing : one number for each axis, optional
+        The bin sizes in metres, then the sample interval in milliseconds, or in metres for depth data. By default a
+        volume's own.
     velocity : float, optional
-    live : bool array or True, optional
-        Which traces or samples hold data. By default all but NaN and a trace's leading and trailing zeros.
-    estimate : Estimate or path, optional
-        From `gpufilt.estimate`, to use the same window as on other data.
-    backend : {"cuda", "cpu", "numpy"}, optional
-        By default the fastest that works.
-    progress : bool or function, optional
-        True draws a bar; a function is called with the fraction done.
+        In m/s. It turns two-way time into depth for angles.
 
     Returns
     -------
@@ -172,7 +170,3 @@ def slopes(
     >>> round(float(gf.slopes(wave, method="pwd").mean()), 2)
     0.7
     """
-    chosen = Slopes(
-        method=method, radius=radius, preserve_faults=preserve_faults, unit=unit, spacing=spacing, velocity=velocity
-    )
-    return run(chosen, data, live=live, estimate=estimate, backend=backend, progress=progress)

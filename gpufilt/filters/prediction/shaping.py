@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -19,20 +18,18 @@ from gpufilt.engine import (
     Needs,
     Numbers,
     Output,
+    PerAxis,
     Progress,
-    Scales,
+    Sizes,
     example_data,
     implements,
     per_axis,
-    run,
-    scales,
 )
 from gpufilt.engine.method import LIVE
 from gpufilt.filters.solver import conjugate_gradient
 from gpufilt.filters.structure.coarse import CoarseGrid, triangle_weights
 from gpufilt.filters.structure.smoothing import divide
 
-RADIUS_HELP = "radius of the smoothing triangle in samples; 1 smooths nothing"
 TOLERANCE = 3e-4  # of the residual: with the halo below, tiles match the whole volume to 60 dB
 
 
@@ -79,12 +76,8 @@ def live_in_both(block: Block, first: str, second: str) -> tuple[Array, Array, A
     return a if live_b is None else a * live_b, b if live_a is None else b * live_a, live
 
 
-@dataclass(frozen=True, kw_only=True)
 class TriangleSmooth(Method):
     """Smooth with a triangle along each axis."""
-
-    name = "triangle-smooth"
-    radius: Scales = scales(5, RADIUS_HELP, least=1, whole=True)
 
     def needs(self, numbers: Numbers, ndim: int) -> Needs:
         return Needs(tuple(r - 1 for r in per_axis(self.radius, ndim)), memory=6)
@@ -103,7 +96,7 @@ class TriangleSmooth(Method):
 def triangle_smooth(
     data: Any,
     *,
-    radius: Scales = TriangleSmooth.radius,
+    radius: Annotated[Sizes, PerAxis("size", least=1, whole=True)] = 5,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -120,14 +113,8 @@ def triangle_smooth(
         (trace, time) or (inline, crossline, time).
     radius : int, or one for each axis
         r, in samples. 1 leaves an axis alone.
-    live : bool array or True, optional
-        Which traces or samples hold data. By default all but NaN and a trace's leading and trailing zeros.
     estimate : Estimate or path, optional
         From `gpufilt.estimate`. Nothing is measured here, so it only supplies the options that are left out.
-    backend : {"cuda", "cpu", "numpy"}, optional
-        By default the fastest that works.
-    progress : bool or function, optional
-        True draws a bar; a function is called with the fraction done.
 
     Returns
     -------
@@ -140,16 +127,12 @@ def triangle_smooth(
     >>> gf.triangle_smooth([[0, 0, 4, 0, 0]], radius=2, live=True)
     array([[0., 1., 2., 1., 0.]], dtype=float32)
     """
-    return run(TriangleSmooth(radius=radius), data, live=live, estimate=estimate, backend=backend, progress=progress)
 
 
-@dataclass(frozen=True, kw_only=True)
 class SmoothDivide(Method):
     """Divide one volume by another, with a ratio that is smooth."""
 
-    name = "smooth-divide"
     inputs = (Input("numerator"), Input("denominator", "the volume to divide by", required=True), LIVE)
-    radius: Scales = scales(5, RADIUS_HELP, least=1, whole=True)
 
     def outputs(self) -> tuple[Output, ...]:
         return (Output("ratio", missing="filled"),)
@@ -175,7 +158,7 @@ def smooth_divide(
     numerator: Any,
     denominator: Any,
     *,
-    radius: Scales = SmoothDivide.radius,
+    radius: Annotated[Sizes, PerAxis("size", least=1, whole=True)] = 5,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -198,10 +181,6 @@ def smooth_divide(
         Which traces or samples to use. By default all but NaN.
     estimate : Estimate or path, optional
         From `gpufilt.estimate`. Nothing is measured here, so it only supplies the options that are left out.
-    backend : {"cuda", "cpu", "numpy"}, optional
-        By default the fastest that works.
-    progress : bool or function, optional
-        True draws a bar; a function is called with the fraction done.
 
     Returns
     -------
@@ -215,7 +194,3 @@ def smooth_divide(
     >>> np.allclose(gf.smooth_divide(3 * wave, wave), 3, atol=0.01)
     True
     """
-    method = SmoothDivide(radius=radius)
-    return run(
-        method, numerator, denominator=denominator, live=live, estimate=estimate, backend=backend, progress=progress
-    )

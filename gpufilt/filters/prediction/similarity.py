@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -18,17 +17,15 @@ from gpufilt.engine import (
     Needs,
     Numbers,
     Output,
+    PerAxis,
     Progress,
-    Scales,
+    Sizes,
     example_data,
-    flag,
     implements,
     per_axis,
-    run,
-    scales,
 )
 from gpufilt.engine.method import LIVE
-from gpufilt.filters.prediction.shaping import RADIUS_HELP, division_needs, live_in_both, shaped_ratio
+from gpufilt.filters.prediction.shaping import division_needs, live_in_both, shaped_ratio
 from gpufilt.filters.structure.coarse import CoarseGrid
 
 
@@ -47,14 +44,10 @@ def _similarity_of_ratios(first: Array, second: Array, with_sign: bool) -> None:
     first[...] = np.copysign(np.sqrt(product), first) if with_sign else product
 
 
-@dataclass(frozen=True, kw_only=True)
 class LocalSimilarity(Method):
     """How alike two volumes are about each sample, from 0 to 1."""
 
-    name = "local-similarity"
     inputs = (Input("a", mutes=True), Input("b", "the volume to compare with", mutes=True, required=True), LIVE)
-    radius: Scales = scales(5, RADIUS_HELP, least=1, whole=True)
-    signed: bool = flag(False, "give the local correlation, from -1 to 1, and not its square")
 
     def outputs(self) -> tuple[Output, ...]:
         return (Output("similarity", power=0, missing="zero"),)
@@ -81,8 +74,8 @@ def local_similarity(
     a: Any,
     b: Any,
     *,
-    radius: Scales = LocalSimilarity.radius,
-    signed: bool = LocalSimilarity.signed,
+    radius: Annotated[Sizes, PerAxis("size", least=1, whole=True)] = 5,
+    signed: bool = False,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -102,14 +95,8 @@ def local_similarity(
         Of the smoothing triangle, in samples. 1 smooths nothing along that axis.
     signed : bool
         Give sign(c₁)·√(c₁·c₂), the local correlation, from -1 to 1.
-    live : bool array or True, optional
-        Which traces or samples hold data. By default all but NaN and a trace's leading and trailing zeros.
     estimate : Estimate or path, optional
         From `gpufilt.estimate`. Nothing is measured here, so it only supplies the options that are left out.
-    backend : {"cuda", "cpu", "numpy"}, optional
-        By default the fastest that works.
-    progress : bool or function, optional
-        True draws a bar; a function is called with the fraction done.
 
     Returns
     -------
@@ -123,15 +110,6 @@ def local_similarity(
     >>> round(float(gf.local_similarity(a, -2 * a, signed=True).mean()), 2)
     -1.0
     """
-    return run(
-        LocalSimilarity(radius=radius, signed=signed),
-        a,
-        b=b,
-        live=live,
-        estimate=estimate,
-        backend=backend,
-        progress=progress,
-    )
 
 
 class Orthogonalized(NamedTuple):
@@ -141,16 +119,17 @@ class Orthogonalized(NamedTuple):
     noise: Any
 
 
-@dataclass(frozen=True, kw_only=True)
 class Orthogonalize(Method):
     """Return the signal that a filter left in the noise."""
 
-    name = "orthogonalize"
-    inputs = (Input("signal", mutes=True), Input("noise", "what the filter removed", unit="data", required=True), LIVE)
-    radius: Scales = scales(5, RADIUS_HELP, least=1, whole=True)
+    inputs = (
+        Input("signal", mutes=True),
+        Input("noise", "what the filter removed", unit="data", required=True, flag="--removed"),
+        LIVE,
+    )
 
     def outputs(self) -> tuple[Output, ...]:
-        return Output("signal"), Output("noise", like="noise")
+        return Output("signal", holds=""), Output("noise", like="noise", holds="")
 
     def needs(self, numbers: Numbers, ndim: int) -> Needs:
         return division_needs(per_axis(self.radius, ndim))
@@ -173,7 +152,7 @@ def orthogonalize(
     signal: Any,
     noise: Any,
     *,
-    radius: Scales = Orthogonalize.radius,
+    radius: Annotated[Sizes, PerAxis("size", least=1, whole=True)] = 5,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -191,14 +170,8 @@ def orthogonalize(
         A filter's result, and its input less that result.
     radius : int, or one for each axis
         Of the smoothing triangle, in samples.
-    live : bool array or True, optional
-        Which traces or samples hold data. By default all but NaN and the signal's leading and trailing zeros.
     estimate : Estimate or path, optional
         From `gpufilt.estimate`. Nothing is measured here, so it only supplies the options that are left out.
-    backend : {"cuda", "cpu", "numpy"}, optional
-        By default the fastest that works.
-    progress : bool or function, optional
-        True draws a bar; a function is called with the fraction done.
 
     Returns
     -------
@@ -212,7 +185,3 @@ def orthogonalize(
     >>> np.allclose(gf.orthogonalize(0.8 * data, 0.2 * data).signal, data, atol=0.01)
     True
     """
-    method = Orthogonalize(radius=radius)
-    return Orthogonalized(
-        *run(method, signal, noise=noise, live=live, estimate=estimate, backend=backend, progress=progress)
-    )

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -15,15 +14,16 @@ from gpufilt.engine import (
     FilterJob,
     Input,
     Method,
+    Number,
+    PerAxis,
     Progress,
-    Scales,
+    Sizes,
     example,
     example_data,
-    number,
     per_axis,
-    scales,
 )
 from gpufilt.engine.block import load
+from gpufilt.engine.declaration import take_options
 from gpufilt.engine.kinds import as_source, is_labelled, is_lazy, like
 from gpufilt.engine.method import LIVE
 from gpufilt.engine.progress import reporter
@@ -34,13 +34,10 @@ _LEAST_WEIGHT = 0.01  # where no trace passes the threshold, the stack is the pl
 _SLAB = 2**21  # samples stacked at a time
 
 
-@dataclass(frozen=True, kw_only=True)
 class SimilarityStack(Method):
     """The options and inputs of a stack. Its result has an axis less than the data, so it does not go through `run`."""
 
     inputs = (Input("gathers", mutes=True), Input("reference"), LIVE)
-    radius: Scales = scales((1, 20), "radius of the similarity's triangle in traces and samples", least=1, whole=True)
-    threshold: float = number(0.2, "the signed similarity below which a trace is left out", most=1)
 
     def check(self) -> None:
         if len(per_axis(self.radius, 2)) != 2:
@@ -64,7 +61,7 @@ class SimilarityStack(Method):
 
 
 def stack_in_slabs(
-    method: SimilarityStack, backend: Backend, sources: Mapping[str, Any], report: Callable[[float], None]
+    method: Method, backend: Backend, sources: Mapping[str, Any], report: Callable[[float], None]
 ) -> Array:
     """Stack sources of (gather, trace, time) or (trace, time), a few gathers at a time. They may be files."""
     shape, xp = sources["gathers"].shape, backend.xp
@@ -94,8 +91,8 @@ def stack_in_slabs(
 def similarity_stack(
     gathers: Any,
     *,
-    radius: Scales = SimilarityStack.radius,
-    threshold: float = SimilarityStack.threshold,
+    radius: Annotated[Sizes, PerAxis("size", least=1, whole=True)] = (1, 20),
+    threshold: Annotated[float, Number(most=1)] = 0.2,
     reference: Any = None,
     live: Any = None,
     backend: str | None = None,
@@ -110,7 +107,7 @@ def similarity_stack(
 
     Parameters
     ----------
-    gathers : array
+    gathers : array or Volume
         (trace, time) or (gather, trace, time). Gathers are treated one by one.
     radius : int or (int, int)
         Of the similarity's triangle, in traces and samples.
@@ -128,7 +125,8 @@ def similarity_stack(
     Returns
     -------
     array
-        (time,) or (gather, time), float32; 0 where no trace is live.
+        (time,) or (gather, time), float32; 0 where no trace is live. Of a volume of gathers it is a volume: a line,
+        or a cube if their inline and crossline numbers cover an area.
 
     Examples
     --------
@@ -147,6 +145,9 @@ def similarity_stack(
         lazy = is_lazy(sources["gathers"])
         result = _lazily(method, backend, sources) if lazy else stack_in_slabs(method, engine, sources, report)
         return like(model, engine, result)
+
+
+take_options(SimilarityStack, similarity_stack)
 
 
 def _checked(sources: dict[str, Any]) -> dict[str, Any]:

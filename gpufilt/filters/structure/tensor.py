@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import Annotated, Any
 
 from gpufilt.backends import Array, Backend
 from gpufilt.engine import (
@@ -17,18 +16,15 @@ from gpufilt.engine import (
     Needs,
     Numbers,
     Output,
+    PerAxis,
     Progress,
     Scales,
+    Sizes,
     example_data,
     implements,
     per_axis,
-    run,
-    scales,
 )
 from gpufilt.filters.structure.smoothing import divide, fill_missing, gaussian
-
-SIGMA_HELP = "width in samples of the Gaussian whose derivatives give the gradient"
-RHO_HELP = "width in samples of the Gaussian that averages the orientation"
 
 
 def tensor_of(
@@ -56,14 +52,10 @@ def tensor_of(
     return tensor
 
 
-@dataclass(frozen=True, kw_only=True)
 class StructureTensor(Method):
     """The structure tensor: the upper triangle, row by row."""
 
-    name = "structure-tensor"
     command = False
-    sigma: Scales = scales(1.0, SIGMA_HELP)
-    rho: Scales = scales(3.0, RHO_HELP)
 
     def outputs(self) -> tuple[Output, ...]:
         return (Output("tensor", "tensor", power=2, missing="filled"),)
@@ -89,8 +81,8 @@ class StructureTensor(Method):
 def structure_tensor(
     data: Any,
     *,
-    sigma: Scales = StructureTensor.sigma,
-    rho: Scales = StructureTensor.rho,
+    sigma: Annotated[Sizes, PerAxis("size")] = 1.0,
+    rho: Annotated[Sizes, PerAxis("size")] = 3.0,
     live: Any = None,
     estimate: Estimate | None = None,
     backend: str | None = None,
@@ -110,14 +102,6 @@ def structure_tensor(
         The Gaussian whose derivatives give the gradient, in samples. 0 gives central differences.
     rho : float, or one for each axis
         The Gaussian that averages the products, in samples.
-    live : bool array or True, optional
-        Which traces or samples hold data. By default all but NaN and a trace's leading and trailing zeros.
-    estimate : Estimate or path, optional
-        From `gpufilt.estimate`. It supplies the options that are left out here.
-    backend : {"cuda", "cpu", "numpy"}, optional
-        By default the fastest that works.
-    progress : bool or function, optional
-        True draws a bar; a function is called with the fraction done.
 
     Returns
     -------
@@ -130,6 +114,3 @@ def structure_tensor(
     >>> gf.structure_tensor(np.ones((8, 9, 10))).shape
     (6, 8, 9, 10)
     """
-    return run(
-        StructureTensor(sigma=sigma, rho=rho), data, live=live, estimate=estimate, backend=backend, progress=progress
-    )

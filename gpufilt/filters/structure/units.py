@@ -11,10 +11,10 @@ from gpufilt.backends import Array, is_device_array
 from gpufilt.engine import Scales
 from gpufilt.engine.kinds import as_source, is_labelled, is_lazy
 from gpufilt.engine.options import checked_number
+from gpufilt.geometry import Geometry
 
 UNITS = ("samples", "ms/trace", "ms/m", "degrees", "dip-azimuth")
 SPACING_HELP = "the bin sizes in metres, then the sample interval in milliseconds (in metres for depth data)"
-VELOCITY_HELP = "metres per second: turns two-way time into depth for angles"
 
 
 def check_unit(name: str, unit: str, spacing: Scales | None, velocity: float | None) -> None:
@@ -23,6 +23,14 @@ def check_unit(name: str, unit: str, spacing: Scales | None, velocity: float | N
         raise ValueError(f"{name} must be one of {', '.join(map(repr, UNITS))}, not {unit!r}")
     if spacing is None and (unit.startswith("ms/") or velocity is not None):
         raise ValueError(f"{'velocity' if velocity is not None else f'{name}={unit!r}'} needs spacing: {SPACING_HELP}")
+
+
+def spacing_for(unit: str, geometry: Geometry, velocity: float | None) -> tuple[float, ...]:
+    """The spacing that slopes in `unit` need, from a volume's geometry."""
+    spacing = geometry.spacing(f"--slope-unit {unit}", lateral=unit != "ms/trace")
+    if not (unit.startswith("ms/") or geometry.in_depth or velocity):
+        raise ValueError("angles in time data need --velocity (velocity=); or give --spacing 1 for angles in samples")
+    return spacing
 
 
 def from_samples(xp: Any, slopes: Array, unit: str, spacing: Sequence[float], velocity: float | None) -> Array:

@@ -53,12 +53,18 @@ def _header_text(path: Path, like: Volume, provenance: Provenance | None, form: 
     same_grid = list(like.shape) == like.details.get("stored_shape")
     keys = like.details.get("keys", {})
     for key, value in keys.items():
-        if _REWRITTEN.fullmatch(key) or (key in _GRID_KEYS and not same_grid):
+        if (
+            _REWRITTEN.fullmatch(key)
+            or (key in _GRID_KEYS and not same_grid)
+            or (like.name and key in ("label", "unit"))
+        ):
             continue
         if key in _GRID_KEYS and like.path and like.path.resolve().parent != path.parent:
             moved = like.path.resolve().parent / value
             value = str(moved) if value not in ("", "-1") else value
         lines.append(f'{key}="{clean(value)}"' if re.search(r"[^\w.+-]|^$", value) else f"{key}={value}")
+    if like.name:
+        lines.append(f'label="{clean(like.name)}" unit="{clean(like.value_unit)}"')
     axes = _axes(like, same_grid)
     for k, axis in enumerate(axes, 1):
         lines.append(

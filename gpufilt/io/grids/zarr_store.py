@@ -191,6 +191,7 @@ class ZarrOutput(Output):
         # xarray keeps these attributes when it cuts the store, so they say which positions the placement is for.
         axes = [asdict(replace(axis, name=name)) for axis, name in zip(like.axes[:-1], self.names, strict=False)]
         self.attributes = {"gpufilt_layout": json.dumps({**layout, "null": like.null, "axes": axes}, default=float)}
+        self.holds = {key: text for key, text in (("long_name", like.name), ("units", like.value_unit)) if text}
         if provenance:
             self.attributes["gpufilt"] = json.dumps(provenance)
 
@@ -216,7 +217,7 @@ class ZarrOutput(Output):
         files: dict[str, Any] = {
             ".zattrs": self.attributes,
             "data/.zarray": _array(self.shape, self.chunks, "<f4", self.null),
-            "data/.zattrs": {"_ARRAY_DIMENSIONS": self.names},
+            "data/.zattrs": {"_ARRAY_DIMENSIONS": self.names, **self.holds},
         }
         for name, axis in zip(self.names, self.axes, strict=True):
             if axis.known:

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpufilt.io.axes import Axis, inline_first, unit_symbol
+from gpufilt.io.history import NULL
 from gpufilt.io.interpretation.pick_headings import LENGTHS, TIMES, Vertical, domain_of
 from gpufilt.io.interpretation.picks import Survey, read_picks
 from gpufilt.io.text import write_text
 from gpufilt.io.volume import Volume
 
-NULL = -999.25
 _ON_TRACE = 0.25  # of the distance between traces: map coordinates are rounded, but no further than this
 
 

@@ -87,6 +87,8 @@ def output(path: Path, like: Volume, provenance: Provenance | None) -> TraceOutp
             break
     if isinstance(source, StackedSource):
         header["ensemble_traces"], header["fold"], header["sorting"] = 1, 1, 4
+    if like.name and (replaced := header.say_what_it_holds(like.name, like.value_unit)):
+        result.lost += (f"the textual header is full, so what the file holds replaces the line {replaced!r}",)
     result.prefix = bytes(header.content)
     return result
 
@@ -109,10 +111,12 @@ def _new_header(like: Volume, provenance: Provenance | None) -> FileHeader:
         what = "Gather" if like.gathers else "Inline and crossline"
         lines.append(f"{what} numbers start at trace header bytes {', '.join(map(str, keys))}")
     if provenance:
-        lines += textwrap.wrap(as_text(provenance), 76, max_lines=34, placeholder=" ...")
+        lines += textwrap.wrap(as_text(provenance), 76, max_lines=33, placeholder=" ...")
     lines += [""] * (38 - len(lines)) + ["SEG-Y_REV2.0" if modern else "SEG Y REV1"]
     cards = (f"C{k:2} {line:76.76}" for k, line in enumerate([*lines, "END TEXTUAL HEADER"], 1))
     header = FileHeader("".join(cards).encode("cp037", "replace") + bytes(400), ">")
+    if like.name:
+        header.say_what_it_holds(like.name, like.value_unit)
     fold = like.shape[-2] if like.gathers else 1
     header["ensemble_traces"] = header["fold"] = fold if fold < 2**15 else 0
     header["interval"] = short_interval(axis)

@@ -47,6 +47,9 @@ _DOMAIN_STATED = re.compile(
 _DOMAIN_MENTIONED = re.compile(r"\b(time|depth)[ -]+domain\b|\b(?:domain|vertical axis)\W{1,4}(time|depth)\b", re.I)
 
 
+_HOLDS = "gpufilt: this file holds "
+
+
 class FileHeader:
     """The textual and binary headers, with the binary fields by name."""
 
@@ -71,9 +74,24 @@ class FileHeader:
     @property
     def text(self) -> str:
         """The 40 lines, from EBCDIC or ASCII, with spaces for what cannot be printed."""
-        readings = (self.content[:TEXT].decode(codec) for codec in ("latin-1", "cp037"))
-        text = re.sub(r"[^ -~]", " ", max(readings, key=lambda text: -len(re.sub(r"[A-Za-z0-9 ]+", "", text))))
+        text = re.sub(r"[^ -~]", " ", self.content[:TEXT].decode(self._codec))
         return "\n".join(text[k : k + 80].rstrip() for k in range(0, TEXT, 80))
+
+    @property
+    def _codec(self) -> str:
+        content = self.content[:TEXT]
+        return min(("latin-1", "cp037"), key=lambda codec: len(re.sub(r"[A-Za-z0-9 ]+", "", content.decode(codec))))
+
+    def say_what_it_holds(self, name: str, unit: str) -> str:
+        """Name a derived volume on the last blank line, or else on the shortest. Returns the text that this replaced.
+
+        The first line stays, as do the last two, which the standard prescribes.
+        """
+        lines = [re.sub(r"^C ?\d*", "", line).strip() for line in self.text.split("\n")]
+        k = min(range(37, 0, -1), key=lambda k: -1 if lines[k].startswith(_HOLDS) else len(lines[k]))
+        card = re.sub(r"[^ -~]", "?", f"C{k + 1:2} {_HOLDS}{name}{f' ({unit})' * bool(unit)}")
+        self.content[80 * k : 80 * (k + 1)] = f"{card:80.80}".encode(self._codec)
+        return "" if lines[k].startswith(_HOLDS) else lines[k]
 
     def corrected(self, values: Mapping[str, float]) -> FileHeader:
         header = FileHeader(self.content, self.order)
