@@ -47,6 +47,7 @@ from gpufilt.filters.prediction import (
     triangle_smooth,
 )
 from gpufilt.filters.structure import eigensystem, structure_tensor
+from gpufilt.filters.traces import bandpass
 from gpufilt.io import Volume, read, write
 from gpufilt.io.interpretation.horizons import read_horizon
 from gpufilt.io.interpretation.sticks import write_sticks
@@ -60,6 +61,7 @@ __all__ = [
     "Faults",
     "Volume",
     "balance_spectrum",
+    "bandpass",
     "between_horizons",
     "ced",
     "coherence",

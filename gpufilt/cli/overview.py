@@ -24,6 +24,9 @@ removing noise:
   triangle-smooth             a triangle along each axis
   orthogonalize               return signal that a filter left in the noise
 
+along each trace:
+  bandpass                    keep a band of frequencies
+
 filling and combining:
   interpolate                 fill missing traces, or make the grid finer
   stack                       stack gathers, weighted by local similarity

@@ -117,12 +117,17 @@ def frequencies_of(count: int) -> Table:
     return np.asarray(np.fft.rfftfreq(padded_length(count)), np.float64)
 
 
-def filtered(backend: Backend, data: Array, responses: Sequence[Any] | Table) -> Iterator[tuple[slice, int, Array]]:
-    """The traces through each of the `responses`: (which traces, which response, the result), in batches."""
+def filtered(
+    backend: Backend, data: Array, responses: Sequence[Any] | Table, length: int | None = None
+) -> Iterator[tuple[slice, int, Array]]:
+    """The traces through each of the `responses`: (which traces, which response, the result), in batches.
+
+    The responses are those of a transform of `length` samples, by default the `padded_length`.
+    """
     from scipy import fft
 
     count = data.shape[-1]
-    traces, length = data.reshape(-1, count), padded_length(count)
+    traces, length = data.reshape(-1, count), length or padded_length(count)
     table = backend.constant(responses, np.complex64)
     step = max(1, min(_BATCH // length, -(-len(traces) // 4)))  # in at least four, which bounds the memory
     for start in range(0, len(traces), step):
