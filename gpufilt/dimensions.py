@@ -7,6 +7,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 LINE_NUMBERS = ("inline", "crossline", "cdp", "cmp")
+GATHERS = "gpufilt_gathers"  # the attribute of an xarray that was made from pre-stack data
 
 _VERTICAL = re.compile(r"(time|twtt?|owt|depth|tvd|tvdss|sample|t|z)s?(?![a-z])", re.IGNORECASE)
 _SYNONYMS = {"iline": "inline", "il": "inline", "xline": "crossline", "xl": "crossline", "twt": "time"}

@@ -18,11 +18,10 @@ from gpufilt.cli.console import Console
 from gpufilt.cli.files import open_volume, print_notes, reading_options
 from gpufilt.cli.steered import SLOPE_OPTIONS, in_samples
 from gpufilt.disk import expanded
-from gpufilt.engine import METHODS, Choice, Estimate, Input, Method, Number, PerAxis, Switch
+from gpufilt.engine import METHODS, Choice, Estimate, Input, Method, Number, PerAxis, Several, Switch
 from gpufilt.engine.calls import FilterCall, axis_words, prepare, stored_options
 from gpufilt.engine.docstrings import help_for, summary
 from gpufilt.engine.options import Option
-from gpufilt.geometry import EXAMPLES
 from gpufilt.io import Volume, read_provenance
 from gpufilt.io.comparison import oriented_like
 from gpufilt.io.formats import SUFFIXES, detect_format
@@ -150,11 +149,13 @@ def add_option(group: Any, name: str, option: Option, text: str) -> None:
         except ValueError:
             raise argparse.ArgumentTypeError(f"expected a number{units}, not {word!r}") from None
 
-    examples = EXAMPLES[option.measure] if isinstance(option, Number) and option.measure else ()
+    examples = option.examples if isinstance(option, Number) else ()
     units = f", or a quantity such as {' or '.join(e.replace(' ', '') for e in examples)}" if examples else ""
-    notes = [f"a bare number{units}"] * bool(units) + ["commas part the axes"] * isinstance(option, PerAxis)
+    notes = [f"a number{units}"] * bool(units) + ["one value, or one for each axis with commas"] * isinstance(
+        option, PerAxis
+    )
     notes += [] if option.default is None else [f"default: {_shown(option.default)}"]
-    kind: dict[str, Any] = {"type": value, "metavar": "N" if getattr(option, "whole", False) else "X"}
+    kind: dict[str, Any] = {"type": value, "metavar": "X,X" if isinstance(option, Several) else "X"}
     if isinstance(option, Choice | Switch):
         kind = {"choices": option.choices} if isinstance(option, Choice) else {"action": argparse.BooleanOptionalAction}
     _add(group, name, option.flag, text.removesuffix(".") + (f" ({'; '.join(notes)})" if notes else ""), **kind)

@@ -7,6 +7,7 @@ import time
 from typing import Any
 
 from gpufilt.backends import BackendError
+from gpufilt.engine.progress import new_bar, show_on
 
 # What a user can cause and mend. Anything else is a bug, and keeps its traceback.
 USER_ERRORS = (ValueError, OSError, MemoryError, ImportError, BackendError)
@@ -58,7 +59,8 @@ class Console:
         if self._first is None:
             self._first, self._shown = (now, fraction), (now, -1)
         if sys.stderr.isatty():
-            self._draw(round(1000 * fraction))
+            self._bar = new_bar(done=fraction) if self._bar is None else self._bar
+            show_on(self._bar, fraction)
         elif percent > self._shown[1] and (percent == 100 or now - self._shown[0] >= _LOG_SECONDS):
             spent, gained = now - self._first[0], fraction - self._first[1]
             left = f", {duration(spent * (1 - fraction) / gained)} left" if gained > 0 and percent < 100 else ""
@@ -69,13 +71,6 @@ class Console:
         """The run is over, one way or another."""
         self._close_bar()
         self._first = None
-
-    def _draw(self, steps: int) -> None:
-        if self._bar is None:
-            from tqdm import tqdm
-
-            self._bar = tqdm(total=1000, initial=steps, smoothing=0, bar_format="{l_bar}{bar}| {elapsed}<{remaining}")
-        self._bar.update(steps - self._bar.n)
 
     def _close_bar(self) -> None:
         if self._bar is not None:

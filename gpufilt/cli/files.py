@@ -13,6 +13,9 @@ import sys
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
+from gpufilt.engine.options import comma_list
+from gpufilt.geometry import Quantity
+
 if TYPE_CHECKING:
     from gpufilt.io import Volume
 
@@ -32,7 +35,7 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     for flag, text in (
         ("--inlines", "inline numbers; for pre-stack data, gathers"),
         ("--crosslines", "crossline numbers; for a 2-D line or gathers, traces"),
-        ("--time-range", "times or depths, in the unit that `gpufilt info` shows"),
+        ("--time-range", "times or depths, in the unit that `gpufilt info` shows, or as in 1.6s:2.8s"),
     ):
         add.add_argument(flag, type=_range, metavar="FIRST:LAST", help=text)
     flag_ = parser.add_argument_group("reading the input").add_argument
@@ -192,10 +195,13 @@ def _printable(line: str) -> str:
     return "".join(c if c.isprintable() else "?" for c in line)
 
 
-def _range(text: str) -> tuple[float | None, float | None]:
+def _range(text: str) -> tuple[float | str | None, float | str | None]:
     ends = re.split(r"[:,]|(?<=\d)-", text)
     try:
-        first, last = (float(end) if end else None for end in (ends * 2 if len(ends) == 1 else ends))
+        first, last = (
+            end if Quantity.parse(end) else float(end) if end else None
+            for end in (ends * 2 if len(ends) == 1 else ends)
+        )
     except ValueError:
         raise argparse.ArgumentTypeError(f"expected FIRST:LAST, as in 100:200, not {text!r}") from None
     return first, last
@@ -203,6 +209,6 @@ def _range(text: str) -> tuple[float | None, float | None]:
 
 def _shape(text: str) -> tuple[int, ...]:
     try:
-        return tuple(int(size) for size in re.split("[,x]", text))
+        return comma_list(text, int, ",x")
     except ValueError:
         raise argparse.ArgumentTypeError(f"expected sizes as in 100,200,500, not {text!r}") from None

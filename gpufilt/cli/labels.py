@@ -19,6 +19,7 @@ from gpufilt.cli.faults import add_angle_flags, add_slice_flags, check_picture, 
 from gpufilt.cli.files import open_volume, reading_options
 from gpufilt.cli.horizons import add_overwrite_and_reading
 from gpufilt.disk import check_output, real
+from gpufilt.engine import Number
 from gpufilt.engine.memory import format_size, parse_size
 from gpufilt.filters.faults.labels import LEAST_SIZE, Labels, find_labels
 from gpufilt.filters.faults.points import SLAB
@@ -53,8 +54,8 @@ def add_commands(subparsers: Any) -> None:
     add("--table", metavar="FILE", help="save each fault's length, height, dip, strike, throw and confidence as CSV")
     add("--velocity", type=float, metavar="X", help="in m/s, for true dips in the table")
     add("--throw", metavar="FILE", help="save the throw on the faults, in the survey's vertical unit")
-    text = f"the greatest throw that is tried, in samples (default: {MAX_THROW:g})"
-    add("--max-throw", type=float, default=MAX_THROW, metavar="X", help=text)
+    text = f"the greatest throw that is tried, in samples or such as 60ms (default: {MAX_THROW:g})"
+    add("--max-throw", type=Number("height").parse, default=MAX_THROW, metavar="X", help=text)
     add("--sticks", metavar="FILE", help="save fault sticks as text, in the Charisma layout")
     add("--surfaces", metavar="FILE", help="save triangulated surfaces as GOCAD TSurf")
     add("--every", type=int, default=5, metavar="N", help="lines from one stick to the next (default: 5)")
@@ -120,7 +121,7 @@ def _checked_outputs(args: argparse.Namespace, volume: Volume, others: list[Volu
         check_cube(volume.shape)
     check_every(args.every)
     check_export(volume, args.name)
-    checked_max_throw(args.max_throw)
+    args.max_throw = checked_max_throw(args.max_throw, volume)
     inputs = [path for part in (volume, *others) for path in part.source.paths]
     for name in filter(None, (args.table, args.sticks, args.surfaces, args.picture)):  # a Writer checks the others
         check_output(name, overwrite=args.overwrite, inputs=inputs)

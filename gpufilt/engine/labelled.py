@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpufilt.dimensions import LINE_NUMBERS, usual_name, vertical_last
+from gpufilt.dimensions import GATHERS, LINE_NUMBERS, usual_name, vertical_last
 from gpufilt.engine.estimates import Estimate
 from gpufilt.engine.kinds import as_source, is_labelled, is_volume
 from gpufilt.engine.method import Method
@@ -28,6 +28,11 @@ class Frame:
         self.given = self.data = data
         self.order: tuple[int, ...] | None = None  # if it is not the caller's
         if is_labelled(data):
+            if data.ndim == 3 and GATHERS in data.attrs:
+                raise ValueError(
+                    "this xarray holds gathers, which must be filtered one by one;"
+                    " pass their volume, or gpufilt.Volume.from_array(data, gathers=True)"
+                )
             self.data = _vertical_last(data)
             self.order = None if self.data.dims == data.dims else vertical_last(data.dims)
             _warn_of_uneven_steps(self.data)
@@ -93,7 +98,9 @@ class Frame:
 
 
 def geometry_of(data: Any) -> Geometry:
-    """What an array says about its grid: nothing, unless it is an xarray whose coordinates have units."""
+    """What the data say about their grid: nothing, unless they are a volume or an xarray with units."""
+    if is_volume(data):
+        return data.geometry
     if not is_labelled(data) or data.ndim < 2:
         return Geometry(len(getattr(data if hasattr(data, "shape") else as_source("data", data), "shape", ())))
     data = _vertical_last(data)

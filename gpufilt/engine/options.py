@@ -17,6 +17,7 @@ Scales: TypeAlias = float | Sequence[float]  # one number, or one for each axis
 Size: TypeAlias = float | str  # a number of samples, or a quantity such as "50 m"
 Sizes: TypeAlias = Size | Sequence[Size]
 
+_HERTZ = '; a bare number is in cycles per sample, so write hertz as "8 Hz"'
 _SNAP = 0.02  # bins that were fitted to rounded coordinates are a little off, and "50 m" must still be 2 bins of 25
 
 
@@ -94,6 +95,11 @@ class Number(Option):
     odd: bool = False  # a quantity is rounded to an odd number
     infinite: bool = False
 
+    @property
+    def examples(self) -> tuple[str, ...]:
+        """A quantity in each kind of unit that the option takes."""
+        return EXAMPLES[self.measure] if self.measure else ()
+
     def precheck(self, name: str, value: Any) -> Any:
         if not self._has_units(value):
             return self.check(name, value)
@@ -114,7 +120,8 @@ class Number(Option):
         except ValueError as error:
             unit = "cycles per sample" if self.measure == "frequency" else "samples"
             nyquist = ", where 0.5 is the Nyquist frequency" if self.measure == "frequency" else ""
-            raise ValueError(f"{name}={value!r} is counted in {unit} of {geometry.owner}{nyquist}: {error}") from None
+            reason = str(error).removesuffix(_HERTZ)
+            raise ValueError(f"{name}={value!r} is counted in {unit} of {geometry.owner}{nyquist}: {reason}") from None
 
     def parse(self, text: str) -> Any:
         if self.measure and Quantity.parse(text):
@@ -131,16 +138,15 @@ class Number(Option):
         except ValueError as error:
             if self.measure != "frequency":
                 raise
-            raise ValueError(f'{error}; a bare number is in cycles per sample, so write hertz as "8 Hz"') from None
+            raise ValueError(f"{error}{_HERTZ}") from None
 
     def _has_units(self, value: Any) -> bool:
         return self.measure is not None and any(isinstance(item, str) for item in _items(value))
 
     def _quantity(self, name: str, text: str) -> Quantity:
-        examples = EXAMPLES[self.measure or "size"]
-        quantity = Quantity.parse(text)
-        if quantity is None or quantity.unit not in (found.unit for found in map(Quantity.parse, examples) if found):
-            shown = " or ".join(f'"{example}"' for example in examples)
+        quantity, units = Quantity.parse(text), [found.unit for found in map(Quantity.parse, self.examples) if found]
+        if quantity is None or quantity.unit not in units:
+            shown = " or ".join(f'"{example}"' for example in self.examples)
             raise ValueError(f"{name} must be a bare number, or a number and a unit such as {shown}, not {text!r}")
         if quantity.value < 0 and self.measure != "position":
             raise ValueError(f"{name} cannot be negative, as {text!r} is")
@@ -170,6 +176,10 @@ class PerAxis(Number):
 
     axes: Literal["all", "lateral"] = "all"
     most: float = 1e5
+
+    @property
+    def examples(self) -> tuple[str, ...]:
+        return EXAMPLES["width"] if (self.measure, self.axes) == ("size", "lateral") else super().examples
 
     def parse(self, text: str) -> Any:
         values = comma_list(text, super().parse)

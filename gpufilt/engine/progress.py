@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import warnings
 from collections.abc import Callable, Iterator
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 Progress: TypeAlias = bool | Callable[[float], object] | None
 
@@ -16,7 +17,7 @@ def reporter(progress: Progress, label: str) -> Iterator[Callable[[float], None]
     if not (progress is None or isinstance(progress, bool) or callable(progress)):
         raise ValueError(f"progress must be True, False or a function of the fraction done, not {progress!r}")
     with contextlib.ExitStack() as stack:
-        show = stack.enter_context(_bar(label)) if progress is True else progress
+        show = functools.partial(show_on, stack.enter_context(new_bar(label))) if progress is True else progress
         done = -1.0
 
         def report(fraction: float) -> None:
@@ -30,11 +31,16 @@ def reporter(progress: Progress, label: str) -> Iterator[Callable[[float], None]
         report(1.0)
 
 
-@contextlib.contextmanager
-def _bar(label: str) -> Iterator[Callable[[float], object]]:
+def new_bar(label: str | None = None, done: float = 0) -> Any:
+    """A tqdm bar of 1000 steps, for a terminal or a notebook."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # without ipywidgets, a notebook gets the text bar and needs no warning
         from tqdm.auto import tqdm
 
-    with tqdm(total=1000, desc=label, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
-        yield lambda fraction: bar.update(round(1000 * fraction) - bar.n)
+    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+    return tqdm(total=1000, initial=round(1000 * done), desc=label, smoothing=0, bar_format=layout)
+
+
+def show_on(bar: Any, fraction: float) -> None:
+    """Move a bar to the fraction done."""
+    bar.update(round(1000 * fraction) - bar.n)

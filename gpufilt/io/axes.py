@@ -81,9 +81,11 @@ class Axis:
         unit, scale, _ = _UNITS.get(unit_symbol(self.unit) or "", (self.unit, 1.0, ""))
         return replace(self, start=self.start * scale, step=self.step * scale, unit=unit)
 
-    def select(self, limits: tuple[float | None, float | None]) -> slice:
+    def select(self, limits: Any) -> slice:
         """The indices of the positions between two limits, both included; None is open."""
-        if np.asarray(limits, object).shape != (2,) or any(v is not None and not math.isfinite(v) for v in limits):
+        paired = np.asarray(limits, object).shape == (2,)
+        limits = tuple(self._in_own_unit(v) if isinstance(v, str) else v for v in limits) if paired else limits
+        if not paired or any(v is not None and not math.isfinite(v) for v in limits):
             raise ValueError(f"give the {self.name} range as (first, last), not {limits!r}")
         low = -math.inf if limits[0] is None else limits[0]
         high = math.inf if limits[1] is None else limits[1]
@@ -94,6 +96,13 @@ class Axis:
             counted = replace(self, known=True)
             raise ValueError(f"the {self.name} range {low:g} to {high:g} selects nothing; the file has {counted}")
         return slice(int(inside[0]), int(inside[-1]) + 1)
+
+    def _in_own_unit(self, text: str) -> float:
+        given, one = Quantity.parse(text), Quantity.parse(f"1 {unit_symbol(self.unit) or ''}")
+        if not (given and one and given.unit == one.unit):
+            advice = f"give a bare number, or one like '100 {self.unit}'" if one else "give a bare number"
+            raise ValueError(f"{text!r} is no place on the {self.name} axis, which is {self}; {advice}")
+        return given.value / one.value
 
     def cut(self, part: slice) -> Axis:
         return replace(self, size=part.stop - part.start, start=self.start + part.start * self.step)

@@ -14,7 +14,7 @@ import numpy as np
 
 from gpufilt.bound import claim
 from gpufilt.caching import cached_property
-from gpufilt.dimensions import check_vertical_last
+from gpufilt.dimensions import GATHERS, check_vertical_last
 from gpufilt.geometry import FOOT, Geometry
 from gpufilt.io.axes import (
     Axis,
@@ -32,7 +32,7 @@ from gpufilt.io.held import Held
 from gpufilt.io.samples import is_null
 from gpufilt.io.sources import ArraySource, Source
 
-Limits = tuple[float | None, float | None]
+Limits = tuple[float | str | None, float | str | None]
 
 _SLAB = 1 << 22  # samples handled at once when a whole volume is streamed
 
@@ -77,7 +77,8 @@ class Volume:
     # Index k of an axis is index (k + shift) / factor of the source.
     shift: tuple[int, ...] = (0, 0, 0)
     factor: tuple[int, ...] = (1, 1, 1)
-    outline: np.ndarray | None = None
+    outline: np.ndarray | None = None  # of a refined volume: the traces that are to hold data
+    recorded: np.ndarray | None = None  # and those of them that were not interpolated
     name: str = ""
     value_unit: str = ""
     history: tuple[Mapping[str, Any], ...] = ()
@@ -327,9 +328,9 @@ class Volume:
     ) -> Volume:
         """A part of the volume, which can be read, and written like, as any other.
 
-        Each range is (first, last) in line numbers or in `unit`. Both ends are included, and None
-        leaves an end open. For gathers, `inlines` picks gathers and `crosslines` traces; for a
-        line, either picks traces.
+        Each range is (first, last) in line numbers, in `unit`, or with a unit of its own such as "1.6 s".
+        Both ends are included, and None leaves an end open. For gathers, `inlines` picks gathers
+        and `crosslines` traces; for a line, either picks traces.
         """
         lateral = [inlines, crosslines][inline_first(self.axes[:-1])]
         if self.ndim == 2:
@@ -352,6 +353,7 @@ class Volume:
             shift=tuple(shift + part.start for shift, part in zip(self.shift, box, strict=False)),
             placement=self.placement.moved(box) if self.placement else None,
             outline=None if self.outline is None else self.outline[box[:-1]],
+            recorded=None if self.recorded is None else self.recorded[box[:-1]],
         )
 
     def refined(self, factor: int | tuple[int, ...] = 1) -> Volume:
@@ -380,15 +382,17 @@ class Volume:
         axes = tuple(a.refined(f, whole and a.name != "distance") for a, f in zip(self.axes, factors, strict=False))
         if (traces := math.prod(axis.size for axis in axes)) >= 2**31:
             raise ValueError(f"factor {factor} would give more than 2**31 traces")
-        claim(4 * traces, f"a grid of {traces:,} traces")
+        claim(5 * traces, f"a grid of {traces:,} traces")
         live = np.zeros([axis.size for axis in axes], bool)
-        live[tuple(slice(None, None, f) for f in factors)] = self.live
+        recorded, coarse = live.copy(), tuple(slice(None, None, f) for f in factors)
+        live[coarse], recorded[coarse] = self.live, self._recorded()
         return self._with_live(
             live,
             axes=(*axes, self.axes[-1]),
             shift=tuple(s * f for s, f in zip(self.shift, (*factors, 1), strict=False)),
             factor=tuple(a * f for a, f in zip(self.factor, (*factors, 1), strict=False)),
             placement=self.placement.refined(factors) if self.placement else None,
+            recorded=recorded,
             outline=_outline(self.live, factors, self.prestack),
         )
 
@@ -402,7 +406,7 @@ class Volume:
             raise ValueError(f"`where` must be booleans of shape {self.shape[:-1]}, not {where.dtype} {where.shape}")
         if not self.live.any():
             raise ValueError("there is no live trace to fill the others from")
-        return self._with_live(self.live, outline=where | self.live)
+        return self._with_live(self.live, outline=where | self.live, recorded=self._recorded())
 
     def coordinates(self, *indices: Any) -> tuple[np.ndarray, np.ndarray] | None:
         """(east, north) at trace indices, one array for each lateral axis; None if the file has none.
@@ -431,6 +435,7 @@ class Volume:
             points = self.coordinates(*np.indices(self.shape[:-1])) or ()
             coordinates |= {name: (names[:-1], at, unit) for name, at in zip(("cdp_x", "cdp_y"), points, strict=True)}
         attributes = {"units": self.value_unit} if self.value_unit else {}
+        attributes |= {GATHERS: "yes"} if self.prestack else {}
         return xarray.DataArray(self.data, coordinates, names, self.name or None, attributes)
 
     def check_same_geometry(self, other: Volume) -> None:
@@ -464,6 +469,9 @@ class Volume:
         """`data` if that needs no reading, and otherwise the volume, which can be read box by box."""
         whole = self.held and self.held.is_array and self.held.factor == self.factor
         return self.data if whole or self.chunks is not None or "data" in vars(self) else self
+
+    def _recorded(self) -> np.ndarray:
+        return self.live if self.recorded is None else self.live & self.recorded
 
     def _with_live(self, live: np.ndarray, **changes: Any) -> Volume:
         volume = replace(self, **changes)

@@ -330,15 +330,16 @@ def write(
     format
         "segy", "su", "rsf", "sep", "npy", "raw" or "zarr", whatever the ending.
     """
+    if isinstance(data, tuple) and data and all(isinstance(part, Volume) for part in data):
+        if len(data) > 1:
+            names = ", ".join(part.name or "filtered" for part in data)
+            raise ValueError(f"the data are {len(data)} volumes ({names}); write each to a file of its own")
+        data = data[0]
     inputs = [data] if isinstance(data, Volume) else []
     if like is not None and not isinstance(like, Volume):
         raise TypeError(f"like must be a volume from gf.read, not {type(like).__name__}")
     if hasattr(data, "dims") and hasattr(data, "coords"):
         data, like = from_xarray(data, like)
-    if isinstance(data, tuple) and data and all(isinstance(part, Volume) for part in data):
-        raise ValueError(
-            f"the data are {len(data)} volumes ({', '.join(part.name for part in data)}); write one by one"
-        )
     if not hasattr(data, "shape") or not hasattr(data, "dtype"):
         data = np.asarray(data)
     if isinstance(data, np.ma.MaskedArray):

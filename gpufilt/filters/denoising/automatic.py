@@ -35,6 +35,7 @@ from gpufilt.filters.denoising.stripes import Scene, predicted
 from gpufilt.filters.denoising.weighing import noise_in
 from gpufilt.filters.denoising.wiener import ALIGNMENT
 from gpufilt.filters.learned import shipped
+from gpufilt.geometry import Geometry
 
 _RANDOM = {2: ((48, 0), 15), 3: ((20, 20, 64), 15)}  # a tile's halo and memory, by the noise and the number of axes
 _SHARED = {2: ((80, 0), 21), 3: ((32, 32, 96), 19)}
@@ -50,6 +51,14 @@ class _Window(Several):
             if not isinstance(end, str):
                 checked_number(name, end, whole=True)
         return checked
+
+    def resolve(self, name: str, value: Any, geometry: Geometry) -> Any:
+        window = super().resolve(name, value, geometry)
+        if window and window[1] <= 0:
+            raise ValueError(
+                f"{name}={value!r} ends before {geometry.owner} begins, at {geometry.start:g} {geometry.unit}"
+            )
+        return window
 
 
 def _checked_window(name: str, value: Any) -> tuple[int, int]:

@@ -25,7 +25,7 @@ def fault_table(
     data: Any = None,
     like: Any = None,
     velocity: float | None = None,
-    max_throw: float = MAX_THROW,
+    max_throw: float | str = MAX_THROW,
 ) -> Table:
     """Measure each fault: its place, length, height, dip, strike, greatest throw and confidence.
 
@@ -51,7 +51,8 @@ def fault_table(
         `write_fault_table` saves it, and `pandas.DataFrame` takes it.
     """
     labels = Labels.of(labels, probability)
-    data, max_throw = data if data is None else on_grid("data", data, labels.shape), checked_max_throw(max_throw)
+    max_throw = checked_max_throw(max_throw, data)
+    data = data if data is None else on_grid("data", data, labels.shape)
     ruler = Ruler(labels.shape, like, velocity)
     throws = ((fault, None if data is None else throw_of(fault.positions, data, max_throw)) for fault in labels)
     return ruler.table([ruler.row(*pair) for pair in throws])

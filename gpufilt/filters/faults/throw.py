@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpufilt.engine.options import checked_number
+from gpufilt.engine import Number, Size
+from gpufilt.engine.labelled import geometry_of
 from gpufilt.filters.faults.labels import Labels, groups, on_grid
 from gpufilt.filters.faults.points import on_host
 from gpufilt.filters.faults.sticks import branches, path_of, strike_axis
+from gpufilt.geometry import Geometry
 
 MAX_THROW = 40.0  # samples
 WALL = np.arange(2, 9)  # traces from the fault that make up each wall. Nearer ones are smeared by it
@@ -33,7 +35,7 @@ class Throw(NamedTuple):
     unshifted: NDArray[Any]  # their correlation as they lie
 
 
-def fault_throw(labels: Any, data: Any, *, max_throw: float = MAX_THROW) -> NDArray[np.float32]:
+def fault_throw(labels: Any, data: Any, *, max_throw: Size = MAX_THROW) -> NDArray[np.float32]:
     """Measure the throw along each fault, by matching the layers on its two sides.
 
     Each wall is stacked along its layers up to the fault, and the two are matched by dynamic warping, after Hale
@@ -46,7 +48,8 @@ def fault_throw(labels: Any, data: Any, *, max_throw: float = MAX_THROW) -> NDAr
     data : array or Volume
         The amplitudes. Only those beside the faults are read.
     max_throw : float
-        The greatest throw that is tried, in samples. On a short fault it is no more than half the height.
+        The greatest throw that is tried, in samples or such as "60 ms". On a short fault it is no more than half the
+        height.
 
     Returns
     -------
@@ -65,16 +68,17 @@ def fault_throw(labels: Any, data: Any, *, max_throw: float = MAX_THROW) -> NDAr
     6
     """
     labels = Labels.of(labels)
-    data, max_throw = on_grid("data", data, labels.shape), checked_max_throw(max_throw)
+    data, max_throw = on_grid("data", data, labels.shape), checked_max_throw(max_throw, data)
     out = np.full(labels.shape, np.nan, np.float32)
     for fault in labels:
         out[tuple(fault.positions.T)] = throw_of(fault.positions, data, max_throw).throw
     return out
 
 
-def checked_max_throw(value: float) -> float:
-    """`max_throw`, if it is in range."""
-    return checked_number("max_throw", value, least=1, most=500)
+def checked_max_throw(value: Size, data: Any) -> float:
+    """`max_throw` in samples of `data`, if it is in range."""
+    geometry = geometry_of(data) if isinstance(value, str) else Geometry(2)
+    return float(Number("height", least=1, most=500, default=MAX_THROW).resolve("max_throw", value, geometry))
 
 
 def throw_of(fault: NDArray[np.int64], data: Any, max_throw: float) -> Throw:

@@ -31,8 +31,8 @@ def between_horizons(filter: Callable[..., Any], data: Any, top: Any, base: Any,
     data : array or Volume
         (trace, time) or (inline, crossline, time).
     top, base : arrays or numbers
-        Sample indices for each trace, as from `read_horizon`. The samples nearest to them are included. Traces with
-        a null or crossed pick are left out.
+        Sample indices for each trace, as from `read_horizon`, or times such as "1600 ms". The samples nearest to them
+        are included. Traces with a null or crossed pick are left out.
     **options
         For the filter.
 
@@ -52,7 +52,10 @@ def between_horizons(filter: Callable[..., Any], data: Any, top: Any, base: Any,
     if getattr(data, "prestack", False):
         raise ValueError("between_horizons needs stacked data, and these are gathers")
     source = as_source("data", data)
-    first, last = (end[..., None].astype(np.float32) for end in checked_interval(top, base, source))
+    first, last = (
+        end[..., None].astype(np.float32)
+        for end in checked_interval(top, base, data if is_volume(data) or is_labelled(data) else source)
+    )
     time: Any = np.arange(source.shape[-1], dtype=np.float32)
     xp: Any = np
     if is_lazy(source):

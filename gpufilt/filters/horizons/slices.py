@@ -34,7 +34,7 @@ def horizon_slice(data: Any, horizon: Any, *, method: str = "linear") -> NDArray
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
     data = data if hasattr(data, "shape") else np.asarray(data)
-    horizon = checked_horizon(horizon, tuple(data.shape))
+    horizon = checked_horizon(horizon, data)
     values = np.empty(horizon.shape, np.float32)
     for rows in slabs(data.shape):
         values[rows] = _sampled(on_host(data[rows]), horizon[rows], method)

@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpufilt.engine import Number
+from gpufilt.engine.labelled import geometry_of
 from gpufilt.filters.faults.points import on_host
+from gpufilt.geometry import Quantity
 
 Horizon = NDArray[np.float64]
 
 
-def checked_horizon(horizon: Any, shape: tuple[int, ...], name: str = "horizon") -> Horizon:
-    """`horizon`, which may be one number, as an array with a value for each trace of data of `shape`."""
+def checked_horizon(horizon: Any, data: Any, name: str = "horizon") -> Horizon:
+    """`horizon`, which may be one number or a time such as "1600 ms", as an array with a value for each trace."""
+    shape = tuple(data.shape)
+    if isinstance(horizon, str) and Quantity.parse(horizon):
+        horizon = Number("position", least=-math.inf).resolve(name, horizon, geometry_of(data))
     if len(shape) not in (2, 3) or 0 in shape:
         raise ValueError(f"the data must be 2-D or 3-D and not empty; their shape is {shape}")
     if np.ma.isMaskedArray(horizon):
@@ -37,8 +44,7 @@ def checked_horizon(horizon: Any, shape: tuple[int, ...], name: str = "horizon")
 
 def checked_interval(top: Any, base: Any, data: Any) -> tuple[Horizon, Horizon]:
     """The first and last sample between two horizons on each trace; NaN where a pick is null or the two cross."""
-    shape = tuple(data.shape)
-    top, base = checked_horizon(top, shape, "top"), checked_horizon(base, shape, "base")
+    top, base = checked_horizon(top, data, "top"), checked_horizon(base, data, "base")
     ordered = top <= base
     if not (top < base).any():
         if (top > base).any():

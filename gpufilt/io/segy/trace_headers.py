@@ -99,7 +99,7 @@ class CopiedHeaders(_Plan):
         exists = table >= 0
         if self.outline is not None:
             self.added = bool((self.outline & ~exists).any())
-            self.live = like.live
+            self.live = like.live if like.recorded is None else like.recorded
             self._study(like)
             exists |= self.outline
         self.count = int(np.count_nonzero(exists))
