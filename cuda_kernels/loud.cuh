@@ -47,12 +47,16 @@ GF_INLINE mask in_loud_stretch(const Site& at, const float* u, real power, const
     return lone && peak * traces.quiet > 9.0f * traces.total;
 }
 
-// The grid has a site for each 16 samples of the traces of `u`, which have `length`.
+// The grid has a site for each 16 samples of the traces of `u`, which have `length`. The kernel is `scalar`.
 GF_KERNEL void cell_power(const Site& at, const float* u, float* cells, int length) {
-    const Trace trace = {u + ((offset)at.i * at.nj + at.j) * length, length};
-    real values[16], sum = 0.0f;
-    trace.taps(min(at.time(), integer(at.nk - 1)) * 16, values);
-    GF_UNROLL for (int n = 0; n < 16; ++n) sum += square(values[n]);
+    const float* trace = u + ((offset)at.i * at.nj + at.j) * length;
+    const int first = 16 * at.k;
+    real sum = 0.0f;
+    if (first + 16 <= length) {
+        GF_UNROLL for (int n = 0; n < 16; ++n) sum += square(trace[first + n]);
+    } else {
+        for (int k = first; k < first + 16; ++k) sum += square(trace[mirror(k, length)]);
+    }
     at.store(cells, sum);
 }
 

@@ -1,6 +1,6 @@
 // Order statistics with missing values: percentiles, the trimmed mean and the LUM filter.
 //
-// Two classes put values in order, and offer the same `count`, `at`, `average` and `each`. `Sorted` holds them in
+// Two classes put values in order, and offer the same `count`, `at`, `average` and `moments`. `Sorted` holds them in
 // registers and runs a sorting network. `Searched` holds nothing, so it serves any number of values, with weights.
 #pragma once
 #include "real.cuh"
@@ -60,42 +60,89 @@ GF_INLINE void sort(real* v) {
 template <int N>
 GF_DEVICE_INLINE void sort_block(real* v) { sort<N>(v); }
 
+template <int N, int SIZE>
+GF_DEVICE_INLINE void merge_block(real* v) { merge_halves<N, SIZE, 0, 1>(v); }
+
 // N values in rising order, without those that are NaN. The GPU has registers for N up to about 150.
+//
+// Of more than 64 values the CPU sorts two parts, and merges them only if the lanes ask for different ranks.
 template <int N>
 struct Sorted {
     static constexpr int PLACES = LANES > 1 && N > 32 ? (N + 15) / 16 * 16 : N;  // equal blocks share their code
-    real v[PLACES];
+    static constexpr int PART = LANES == 1 || N <= 64 ? 0 : N <= 128 ? 64 : 128;  // the size of the first part
+    real (&v)[PLACES];
+    mutable bool merged = !PART;
     real count;
 
-    GF_INLINE explicit Sorted(const real (&values)[N]) : count(0.0f) {
-        GF_DEVICE_UNROLL for (int i = 0; i < N; ++i) {
-            v[i] = select(is_nan(values[i]), real(HUGE_REAL), values[i]);
-            count += select(is_nan(values[i]), 0.0f, 1.0f);
+    // Sorts the first N of `values` in place. `whole` says that none is NaN.
+    GF_INLINE explicit Sorted(real (&values)[PLACES], bool whole = false) : v(values), count((float)N) {
+        if (!whole) {
+            GF_DEVICE_UNROLL for (int i = 0; i < N; ++i) {
+                count -= select(is_nan(v[i]), 1.0f, 0.0f);
+                v[i] = select(is_nan(v[i]), real(HUGE_REAL), v[i]);
+            }
         }
         GF_DEVICE_UNROLL for (int i = N; i < PLACES; ++i) v[i] = HUGE_REAL;
-        sort<PLACES>(v);
+        if constexpr (PART) sort_block<PART>(v), sort_block<PLACES - PART>(v + PART);
+        else sort<PLACES>(v);
     }
 
-    // Calls visit(value, weight); the weight of a missing value is 0, and the value then means nothing.
-    template <class Visit>
-    GF_INLINE void each(Visit visit) const {
-        GF_DEVICE_UNROLL for (int i = 0; i < N; ++i) visit(v[i], select((float)i < count, 1.0f, 0.0f));
+    GF_INLINE void merge() const {
+        if constexpr (PART) {
+            if (!merged) merge_block<PLACES, 2 * PART>(v);
+            merged = true;
+        }
+    }
+
+    // The sums of the values' differences from `origin`, and of their squares.
+    GF_INLINE void moments(real origin, real& sum, real& squares) const {
+        constexpr int CHAINS = LANES > 1 ? 4 : 1;  // short chains are quicker than a long one
+        real sums[CHAINS] = {}, powers[CHAINS] = {};
+        const auto add = [&](int chain, real difference) { sums[chain] += difference, powers[chain] += square(difference); };
+        int i = 0;
+        if (LANES > 1 && all(count == (float)N)) {
+            for (; i + CHAINS <= N; i += CHAINS)
+                GF_UNROLL for (int c = 0; c < CHAINS; ++c) add(c, v[i + c] - origin);
+        }
+        GF_DEVICE_UNROLL for (; i < N; ++i) add(0, select(v[i] < HUGE_REAL, v[i] - origin, real(0.0f)));
+        sum = squares = 0.0f;
+        GF_UNROLL for (int c = 0; c < CHAINS; ++c) sum += sums[c], squares += powers[c];
+    }
+
+    // The value at a rank among the two parts. However rank + 1 values are taken from their starts, the largest of
+    // them is at least that value, and for the right choice it is that value.
+    GF_INLINE real of_parts(int rank) const {
+        const real* second = v + PART;
+        real found[2] = {rank < PART ? v[rank] : real(HUGE_REAL), rank < PLACES - PART ? second[rank] : real(HUGE_REAL)};
+        GF_DEVICE_UNROLL for (int i = max(rank - (PLACES - PART), 0); i < min(rank, PART); ++i) {
+            const real next = min(found[0], max(v[i], second[rank - 1 - i]));
+            found[0] = found[1], found[1] = next;  // two short chains are quicker than a long one
+        }
+        return min(found[0], found[1]);
     }
 
     // The value at a rank from 0 to count - 1, interpolated linearly. NaN if there are no values.
     GF_INLINE real at(real rank) const {
         const integer below = truncate(rank);
         const real fraction = rank - to_real(below);
-        real low = v[0], high = v[N > 1];
-        GF_DEVICE_UNROLL for (int i = 1; i < N; ++i) {
-            low = select(below == i, v[i], low);
-            high = select(below == i, v[i + (i + 1 < N)], high);
+        real low, high;
+        if (const int shared = first_lane(below); PART && all(below == clamp(shared, 0, N - 2))) {
+            low = high = of_parts(shared);
+            if (any(fraction > 0.0f)) high = of_parts(shared + 1);
+        } else {
+            merge();
+            low = v[0], high = v[N > 1];
+            GF_DEVICE_UNROLL for (int i = 1; i < N; ++i) {
+                low = select(below == i, v[i], low);
+                high = select(below == i, v[i + (i + 1 < N)], high);
+            }
         }
         return select(count > 0.0f, select(fraction > 0.0f, low + fraction * (high - low), low), real(not_a_number()));
     }
 
     // The mean of the values with ranks from `start` up to but without `stop`, both whole numbers.
     GF_INLINE real average(real start, real stop) const {
+        merge();
         const real least = at(start);
         real sum = 0.0f;
         GF_DEVICE_UNROLL for (int i = 0; i < N; ++i)
@@ -124,6 +171,14 @@ struct Searched {
 
     template <class Visit>
     GF_INLINE void each(Visit visit) const { source.each(visit); }
+
+    GF_INLINE void moments(real origin, real& sum, real& squares) const {
+        sum = squares = 0.0f;
+        each([&](real value, real weight) {
+            const real difference = select(weight > 0.0f, value - origin, real(0.0f));
+            sum += weight * difference, squares += weight * difference * difference;
+        });
+    }
 
     // Two of the values that enclose the one at `position`, and the positions at which they begin and end.
     struct Bracket {

@@ -140,7 +140,7 @@ GF_KERNEL void lum_of_few_predictions(const Site& at, const float* source, const
                                       const float* slopes, float* out, float lower, float upper) {
     constexpr int WIDTH = 2 * REACH_J + 1, COUNT = (2 * REACH_I + 1) * WIDTH;
     const real centre = at.load(source);
-    real values[COUNT];
+    real values[Sorted<COUNT>::PLACES];
     GF_DEVICE_UNROLL for (int n = 0; n < COUNT; ++n) values[n] = not_a_number();
     Predictor::of<RANK>(at, source, live, slopes).each(centre, REACH_I, REACH_J, [&](real value, int di, int dj) {
         values[(di + REACH_I) * WIDTH + dj + REACH_J] = value;

@@ -34,7 +34,7 @@ GF_INLINE bool all(bool m) { return m; }
 GF_INLINE float to_real(int a) { return (float)a; }
 GF_INLINE int truncate(float a) { return (int)a; }
 
-// min and max may return either argument when one is NaN.
+// min and max return the second argument when the first is NaN, and either when the second is.
 #ifdef GF_HOST
 GF_INLINE float min(float a, float b) { return a < b ? a : b; }
 GF_INLINE float max(float a, float b) { return a > b ? a : b; }
@@ -72,6 +72,7 @@ using mask = bool;
 constexpr int LANES = 1;
 
 GF_INLINE integer lane_numbers() { return 0; }
+GF_INLINE int first_lane(integer a) { return a; }
 GF_INLINE real read(const float* p, int = 1) { return *p; }
 GF_INLINE integer read(const int* p, int = 1) { return *p; }
 GF_INLINE mask read(const bool* p, int = 1) { return *p; }

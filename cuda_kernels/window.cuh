@@ -15,9 +15,11 @@
 #ifdef GF_HOST
 #define GF_LOOP _Pragma("GCC unroll 1")
 #define GF_TRACE_LOOP GF_LOOP
+#define GF_INLINED __attribute__((always_inline))
 #else
 #define GF_LOOP _Pragma("unroll 1")
 #define GF_TRACE_LOOP GF_UNROLL
+#define GF_INLINED
 #endif
 
 namespace gf {
@@ -31,8 +33,14 @@ GF_INLINE real near_or_between(real before, real after, real fraction) {
 }
 
 #ifdef GF_VECTORS
+// values[t] = row[first + t], or anything where that is outside the row.
 GF_RARE void gather_run(const float* row, int length, ints first, int count, real* values) {
-    for (int t = 0; t < count; ++t) values[t] = gather(row, clamp(integer(first) + t, 0, length - 1));
+    for (int t = 0; t < count; ++t) {
+        const integer place = clamp(integer(first) + t, 0, length - 1);
+        const int base = clamp(place.v[LANES / 2] - LANES, 0, length - 2 * LANES);
+        const bool near = LANES == 8 && base >= 0 && !any(((place - base) & -2 * LANES) != 0);
+        values[t] = near ? permute(read(row + base), read(row + base + LANES), place - base) : gather(row, place);
+    }
 }
 #endif
 
@@ -44,10 +52,7 @@ struct Column {
     integer first;  // the sample at or before row 0
     real fraction;
 #ifdef GF_VECTORS
-    // Lanes nearly always lie so close together that two loads, permuted, give them GROUP samples each.
-    static constexpr int GROUP = LANES / 4;
-    int base;  // the sample at which the loads for row 0 begin
-    bool close;
+    Skewed skewed;  // for row 0
 #endif
 
     GF_INLINE void aim(const Site& at, int di, int dj, real shift) {
@@ -57,15 +62,14 @@ struct Column {
         first = at.time() + truncate(below);
         fraction = shift - below;
 #ifdef GF_VECTORS
-        base = first.v[LANES / 2] - LANES + GROUP / 2;
-        close = !any(first < base || first > base + 2 * LANES - GROUP);
+        skewed.aim(first);
 #endif
     }
 
     // Whether the CPU may read the rows from -reach to reach with CHECKED = false.
     GF_INLINE bool is_plain(int reach) const {
 #ifdef GF_VECTORS
-        return inside && close && start + base - reach >= 0 && start + base + reach + 1 + 2 * LANES <= size
+        return inside && skewed.close && start + skewed.base - reach >= 0 && start + skewed.base + reach + 1 + Skewed::EXTRA <= size
                && !any(((first - reach) | (length - 1 - reach - first)) < 0);
 #else
         return false;
@@ -77,12 +81,9 @@ struct Column {
     GF_INLINE bool samples(const float* field, int row, real (&values)[COUNT]) const {
         const int end = inside ? length : 0;
 #ifdef GF_VECTORS
-        const offset from = start + base + row;  // the loads may reach into the next trace, which is masked below
-        if (!CHECKED || GF_LIKELY(close && from >= 0 && from + COUNT + 2 * LANES <= size)) {
-            GF_UNROLL for (int t = 0; t < COUNT; ++t) {
-                const float* group = field + from + t / GROUP * GROUP;
-                values[t] = permute(read(group), read(group + LANES), first - base + t % GROUP);
-            }
+        const offset from = start + skewed.base + row;  // the loads may reach into the next trace, which is masked below
+        if (!CHECKED || GF_LIKELY(skewed.close && from >= 0 && from + COUNT + Skewed::EXTRA <= size)) {
+            skewed.take(field + from, values);
         } else {
             real gathered[COUNT];
             gather_run(field + start, length, (first + row).v, COUNT, gathered);
@@ -101,14 +102,19 @@ struct Column {
     }
 
     // The rows from `row` on, interpolated linearly, which never leaves an attribute's range.
-    template <int COUNT>
-    GF_INLINE void linear(const float* field, int row, real* values) const {
-        real v[COUNT + 1], sum = 0.0f;
-        samples(field, row, v);
-        GF_UNROLL for (int t = 0; t < COUNT; ++t) sum += values[t] = v[t] + fraction * (v[t + 1] - v[t]);
-        if (LANES > 1 && !any(is_nan(sum))) return;
+    // Returns a number that is NaN if a missing sample was near.
+    template <int COUNT, bool CHECKED = true>
+    GF_INLINE real linear(const float* field, int row, real* values) const {
+        real v[COUNT + 1];
+        samples<CHECKED>(field, row, v);
+        real sums[2] = {v[0], v[COUNT]};
+        GF_UNROLL for (int t = 0; t < COUNT; ++t) values[t] = v[t] + fraction * (v[t + 1] - v[t]);
+        GF_UNROLL for (int t = 1; t < COUNT; ++t) sums[t % 2] += v[t];
+        const real sum = sums[0] + sums[1];
+        if (!CHECKED || (LANES > 1 && !any(is_nan(sum)))) return sum;
         GF_UNROLL for (int t = 0; t < COUNT; ++t)
             values[t] = select(is_nan(values[t]), near_or_between(v[t], v[t + 1], fraction), values[t]);
+        return sum;
     }
 
     // The same through Lagrange's cubic, for waveforms. If CHECKED, linear where a missing sample is near.
@@ -166,6 +172,39 @@ struct Window {
         return column;
     }
 
+    // Calls visit(trace, column) for every trace. The CPU aims many before it reads any, so that it need not wait for each.
+    template <class Visit>
+    GF_INLINE void each_column(float delay, Visit visit) const {
+        constexpr int BATCH = LANES > 1 ? 32 : 1;
+        GF_LOOP for (int first = 0; first < traces; first += BATCH) {
+            Column columns[BATCH];
+            const int count = LANES > 1 ? min(BATCH, traces - first) : 1;
+            GF_TRACE_LOOP for (int n = 0; n < count; ++n) aim(columns[n], first + n, delay);
+            GF_TRACE_LOOP for (int n = 0; n < count; ++n) visit(first + n, columns[n]);
+        }
+    }
+
+    // All of a window that has TRACES by ROWS samples, trace by trace. True if it is known that none is NaN.
+    template <int TRACES, int ROWS>
+    GF_INLINE bool read_all(const float* field, real* values) const {
+#ifdef GF_VECTORS
+        real sum = 0.0f;  // a missing sample shows here, and the window is then read again with checks
+        bool whole = true;
+        each_column(0.0f, [&](int trace, const Column& column) GF_INLINED {
+            if (GF_LIKELY(column.is_plain(ROWS / 2 + 1))) {
+                sum += column.linear<ROWS, false>(field, -(ROWS / 2), values + trace * ROWS);
+            } else {
+                column.linear<ROWS>(field, -(ROWS / 2), values + trace * ROWS);
+                whole = false;
+            }
+        });
+        if (GF_LIKELY(!any(is_nan(sum)))) return whole;
+#endif
+        GF_TRACE_LOOP for (int trace = 0; trace < TRACES; ++trace)
+            column(trace).template linear<ROWS>(field, -(ROWS / 2), values + trace * ROWS);
+        return false;
+    }
+
     GF_INLINE real nearest(const float* field, int trace) const {
         real value[1];
         column(trace, 0.5f).samples(field, 0, value);
@@ -188,16 +227,16 @@ struct Window {
         GF_LOOP for (int row = -reach; row <= reach; row += CHUNK) {
             real row_weights[CHUNK];
             GF_UNROLL for (int t = 0; t < CHUNK; ++t) row_weights[t] = row_weight(row + t);
-            GF_LOOP for (int trace = 0; trace < traces; ++trace) {
+            each_column(0.0f, [&](int trace, const Column& column) GF_INLINED {
                 const real weight_of_trace = trace_weight(trace);
-                if (!any(weight_of_trace > 0.0f)) continue;
+                if (!any(weight_of_trace > 0.0f)) return;
                 real values[CHUNK];
-                column(trace).template linear<CHUNK>(field, row, values);
+                column.linear<CHUNK>(field, row, values);
                 GF_UNROLL for (int t = 0; t < CHUNK; ++t) {
                     const real weight = select(is_nan(values[t]), real(0.0f), weight_of_trace * row_weights[t]);
                     visit(trace, select(weight > 0.0f, values[t], real(not_a_number())), weight);
                 }
-            }
+            });
         }
     }
 };

@@ -92,11 +92,9 @@ GF_INLINE void store_statistics(const Site& at, const Order& order, real centre,
         at.store(at.component(out, n), result);
     }
     if (STATISTIC != PERCENTILES || !deviation) return;
-    real sum = 0.0f, squares = 0.0f;  // about one of the values, so that little cancels and a constant gives exactly 0
-    order.each([&](real value, real weight) {
-        const real difference = select(weight > 0.0f, value - result, real(0.0f));
-        sum += weight * difference, squares += weight * difference * difference;
-    });
+    // About one of the values, so that little cancels and a constant gives exactly 0.
+    real sum, squares;
+    order.moments(result, sum, squares);
     const real offset = sum / order.count, variance = squares / order.count - offset * offset;
     at.store(mean, select(is_nan(centre), centre, result + offset));
     at.store(deviation, select(is_nan(centre), centre, sqrt(max(variance, real(0.0f)))));
@@ -111,10 +109,9 @@ GF_KERNEL void window_order(const Site& at, const float* data, const float* slop
                             const float* settings, int outputs, float* out, float* mean, float* deviation) {
     const Window window(at, slopes_i, slopes_j, offsets, weights, traces, reach);
     if constexpr (SORTED > 0) {
-        real values[SORTED * CHUNK];
-        GF_TRACE_LOOP for (int trace = 0; trace < SORTED; ++trace)
-            window.column(trace).template linear<CHUNK>(data, -(CHUNK / 2), values + trace * CHUNK);
-        const Sorted<SORTED * CHUNK> order(values);
+        real values[Sorted<SORTED * CHUNK>::PLACES];
+        const bool whole = window.read_all<SORTED, CHUNK>(data, values);
+        const Sorted<SORTED * CHUNK> order(values, whole);
         store_statistics<STATISTIC>(at, order, at.load(data), settings, outputs, out, mean, deviation);
     } else {
         const WindowValues<CHUNK> values(window, data);
@@ -130,35 +127,36 @@ GF_KERNEL void kuwahara_choice(const Site& at, const float* score, const float* 
                                const int* offsets, const float* weights, int traces, int reach,
                                const float* value, float* out) {
     const Window window(at, slopes_i, slopes_j, offsets, weights, traces, reach);
-    real best = at.load(score), chosen = at.load(value), nearest = 0.0f;
+    real best = at.load(score), nearest = 0.0f;
+    best = select(best > HUGE_REAL, real(HUGE_REAL), best);  // so that a trace with no window never wins
+    integer chosen = min(at.time(), integer(at.nk - 1));  // in samples from the start of the site's trace
     GF_LOOP for (int row = -reach; row <= reach; row += CHUNK) {
-        GF_LOOP for (int trace = 0; trace < traces; ++trace) {
-            real scores[CHUNK], values[CHUNK];
-            const Column column = window.column(trace, 0.5f);
+        // A row's key orders it as 0, -1, 1, -2, 2 and so on.
+        real keys[CHUNK];
+        GF_UNROLL for (int t = 0; t < CHUNK; ++t) keys[t] = abs(row + t + 0.25f);
+        window.each_column(0.5f, [&](int trace, const Column& column) GF_INLINED {
+            real scores[CHUNK], least = HUGE_REAL, key = HUGE_REAL;
             column.samples(score, row, scores);
-            column.samples(value, row, values);
-            const float di = offsets[3 * trace], dj = offsets[3 * trace + 1], lateral = di * di + dj * dj;
             // Each trace finds its own best, so that it need not wait for the one before.
-            real least = HUGE_REAL, its_value = 0.0f, its_distance = HUGE_REAL;
-            GF_UNROLL for (int t = 0; t < CHUNK; ++t) {
-                if (row + t > reach) break;
-                if (weights) {
+            if (weights || row + CHUNK - 1 > reach) {
+                GF_UNROLL for (int t = 0; t < CHUNK; ++t) {
                     const mask holds = window.trace_weight(trace) * window.row_weight(row + t) >= 0.5f;
                     scores[t] = select(holds, scores[t], real(not_a_number()));
                 }
-                const real distance = lateral + (float)((row + t) * (row + t));
-                const mask better = scores[t] < least || (scores[t] == least && distance < its_distance);
-                least = select(better, scores[t], least);
-                its_value = select(better, values[t], its_value);
-                its_distance = select(better, distance, its_distance);
             }
-            const mask better = least < best || (least == best && its_distance < nearest);
+            GF_UNROLL for (int t = 0; t < CHUNK; ++t) least = min(scores[t], least);
+            GF_UNROLL for (int t = 0; t < CHUNK; ++t) key = select(scores[t] == least, min(key, keys[t]), key);
+            const real rows = floor(key + 0.5f);
+            const int di = offsets[3 * trace], dj = offsets[3 * trace + 1];
+            const real distance = rows * rows + (float)(di * di + dj * dj);
+            const mask better = least < best || (least == best && distance < nearest);
+            const integer place = column.first + truncate(copysign(rows, key - rows)) + (di * at.nj + dj) * at.nk;
             best = select(better, least, best);
-            chosen = select(better, its_value, chosen);
-            nearest = select(better, its_distance, nearest);
-        }
+            chosen = select(better, place, chosen);
+            nearest = select(better, distance, nearest);
+        });
     }
-    at.store(out, chosen);
+    at.store(out, gather(at.row(value, 0, 0), chosen));
 }
 
 }  // namespace gf

@@ -1,10 +1,11 @@
 // Moving SIMD vectors to and from memory: whole, in part, gathered and mirrored. Nothing is touched out of bounds.
 #pragma once
 
-namespace gf {
+namespace GF_SIMD {
 
 #define GF_LIKELY(condition) __builtin_expect(condition, 1)
-#define GF_RARE static __attribute__((noinline, unused))
+#define GF_APART static __attribute__((noinline, unused))  // compiled once, however many call it
+#define GF_RARE GF_APART
 
 // The first `count` lanes; the others read as zero and are not written.
 #ifdef __AVX512F__
@@ -17,6 +18,15 @@ GF_INLINE ints read_part(const void* p, int count) {
 GF_INLINE void write_part(void* p, ints value, int count) {
     const unsigned short lanes = (1u << count) - 1;
     asm("vmovups %1, %0%{%2%}" : "+m"(*(char(*)[4 * LANES])p) : "v"(value), "Yk"(lanes));
+}
+#elif defined(__AVX2__)
+GF_INLINE ints read_part(const void* p, int count) {
+    ints r;
+    asm("vmaskmovps %1, %2, %0" : "=x"(r) : "m"(*(const char(*)[4 * LANES])p), "x"(lane_numbers().v < count));
+    return r;
+}
+GF_INLINE void write_part(void* p, ints value, int count) {
+    asm("vmaskmovps %1, %2, %0" : "+m"(*(char(*)[4 * LANES])p) : "x"(value), "x"(lane_numbers().v < count));
 }
 #else
 GF_RARE ints read_part(const void* p, int count) { ints r = {}; __builtin_memcpy(&r, p, 4 * count); return r; }
@@ -65,6 +75,14 @@ GF_INLINE void write(bool* p, mask value, int count = LANES) {
     const bytes b = __builtin_convertvector(value.v & 1, bytes);
     if (GF_LIKELY(count >= LANES)) __builtin_memcpy(p, &b, LANES);
     else __builtin_memcpy(p, &b, count);
+}
+
+// Stops the compiler from loading `value` again for each use.
+GF_INLINE real in_register(real value) {
+#ifdef __AVX2__
+    asm("" : "+v"(value.v));
+#endif
+    return value;
 }
 
 GF_INLINE real gather(const float* p, integer index) {
@@ -127,23 +145,61 @@ struct Run {
     GF_INLINE real operator[](int t) const { return read(samples + t); }
 };
 
-// values[t] = row[first + t], each lane from its own `first`, in a row that continues by reflection.
-template <int COUNT>
-GF_INLINE void read_taps(const float* row, int n, integer first, real (&values)[COUNT]) {
-    // Along a layer, all lanes are moved by the same whole number of samples or by one more. Plain loads then do, which
-    // are several times faster than permutations on processors without AVX-512.
-    if (LANES < 16 && COUNT > 1) {
-        const integer moved = first - lane_numbers();
-        const int least = min(moved.v[0], moved.v[LANES - 1]);
-        const integer more = moved - least;
-        if (GF_LIKELY(!any((more & ~1) != 0))) {
-            const Run<COUNT + 1> run(row, n, least);
-            GF_UNROLL for (int t = 0; t < COUNT; ++t) values[t] = run[t];
-            if (const mask later = more > 0; any(later))
-                GF_UNROLL for (int t = 0; t < COUNT; ++t) values[t] = select(later, run[t + 1], values[t]);
-            return;
+// Reads runs of samples that begin at `first` in each lane, if these are `close` to one sample further from each lane to
+// the next, as they nearly always are along a smooth slope. It touches COUNT + EXTRA samples from `base` on.
+struct Skewed {
+    int base;
+    bool close;
+#ifdef __AVX512F__
+    // Two loads, permuted, give each lane GROUP samples.
+    static constexpr int GROUP = LANES / 4, EXTRA = 2 * LANES;
+    integer place;
+
+    GF_INLINE void aim(integer first) {
+        base = first.v[LANES / 2] - LANES + GROUP / 2, place = first - base;
+        close = !any(place < 0 || place > 2 * LANES - GROUP);
+    }
+    template <int COUNT>
+    GF_INLINE void take(const float* at_base, real (&values)[COUNT]) const {
+        GF_UNROLL for (int t = 0; t < COUNT; ++t) {
+            const float* group = at_base + t / GROUP * GROUP;
+            values[t] = permute(read(group), read(group + LANES), place + t % GROUP);
         }
     }
+#else
+    // Permuting is slow without AVX-512, so each lane chooses among three loads that are one sample apart.
+    static constexpr int EXTRA = LANES + 1;
+    bool straight;  // no lane is early or late
+    integer skew;
+
+    GF_INLINE void aim(integer first) {
+        const integer moved = first - lane_numbers();
+        const integer middle = spread_middle(moved);
+        base = first_lane(middle) - 1, skew = moved - middle;
+        close = straight = all(moved == middle);
+        if (!straight) close = !any(abs(skew) > 1);
+    }
+    template <int COUNT>
+    GF_INLINE void take(const float* at_base, real (&values)[COUNT]) const {
+        GF_UNROLL for (int t = 0; t < COUNT; ++t) values[t] = read(at_base + t + 1);
+        if (GF_LIKELY(straight)) return;
+        GF_UNROLL for (int t = 0; t < COUNT; ++t)
+            values[t] = select(skew < 0, read(at_base + t), select(skew > 0, read(at_base + t + 2), values[t]));
+    }
+
+    static GF_INLINE integer spread_middle(integer a) {
+#ifdef __AVX2__
+        asm("vpshufd $255, %x0, %x0\n\tvpbroadcastd %x0, %0" : "+x"(a.v));  // quicker than the compiler's permutation
+        return a;
+#else
+        return a.v[LANES / 2 - 1];
+#endif
+    }
+#endif
+};
+
+template <int COUNT>
+GF_INLINE void permute_taps(const float* row, int n, integer first, real (&values)[COUNT]) {
     if (COUNT <= LANES - 2 && n >= 2 * LANES) {  // two loads serve every tap, at the ends of the row too
         const int wanted = first.v[LANES / 2] - LANES + COUNT / 2, base = clamp(wanted, 0, n - 2 * LANES);
         const real low = read(row + base), high = read(row + base + LANES);
@@ -172,4 +228,24 @@ GF_INLINE void read_taps(const float* row, int n, integer first, real (&values)[
     }
 }
 
-}  // namespace gf
+template <int COUNT>
+GF_RARE void permute_taps_apart(const float* row, int n, ints first, real (&values)[COUNT]) {
+    permute_taps(row, n, integer(first), values);
+}
+
+// values[t] = row[first + t], each lane from its own `first`, in a row that continues by reflection.
+template <int COUNT>
+GF_INLINE void read_taps(const float* row, int n, integer first, real (&values)[COUNT]) {
+    if constexpr (LANES == 16) {
+        permute_taps(row, n, first, values);
+    } else {
+        Skewed skewed;
+        skewed.aim(first);
+        if (GF_LIKELY(skewed.close)) return skewed.take(Run<COUNT + 2>(row, n, skewed.base).samples, values);
+        real found[COUNT];  // so that `values` can stay in registers
+        permute_taps_apart(row, n, first.v, found);
+        GF_UNROLL for (int t = 0; t < COUNT; ++t) values[t] = found[t];
+    }
+}
+
+}  // namespace GF_SIMD

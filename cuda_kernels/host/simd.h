@@ -4,7 +4,17 @@
 // double the time to compile a kernel. Every other processor takes the plain loops, which compilers vectorise.
 #pragma once
 
-namespace gf {
+// For a kernel that is `paired`, these vectors are the halves of those in host/pairs.h.
+#if defined(GF_PAIRED) && !defined(__AVX512F__)
+#define GF_SIMD gf::half
+#define GF_HALVES
+#else
+#define GF_SIMD gf
+#endif
+
+namespace GF_SIMD {
+
+using gf::clamp, gf::max, gf::min;
 
 #if defined(__AVX512F__)
 constexpr int LANES = 16;
@@ -75,6 +85,7 @@ GF_INLINE integer to_bits(real a) { return integer((ints)a.v); }
 GF_INLINE real from_bits(integer a) { return real((floats)a.v); }
 GF_INLINE real abs(real a) { return from_bits(to_bits(a) & 0x7fffffff); }
 
+GF_INLINE int first_lane(integer a) { return a.v[0]; }
 GF_INLINE integer lane_numbers() {
     static constexpr int numbers[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
     integer r;
@@ -102,8 +113,13 @@ GF_INLINE bool any(mask m) { int r; asm("vmovmskps %1, %0" : "=r"(r) : "x"(m.v))
 GF_INLINE real floor(real a) { GF_EACH_LANE a.v[lane] = __builtin_floorf(a.v[lane]); return a; }
 GF_INLINE bool any(mask m) { return m.v[0] | m.v[1] | m.v[2] | m.v[3]; }
 #endif
+#if defined(__AVX2__) && !defined(__AVX512F__)
+GF_INLINE bool all(mask m) { int r; asm("vmovmskps %1, %0" : "=r"(r) : "x"(m.v)); return r == 255; }
+#else
 GF_INLINE bool all(mask m) { return !any(!m); }
+#endif
 
-}  // namespace gf
+}  // namespace GF_SIMD
 
 #include "host/memory.h"
+#include "host/pairs.h"

@@ -35,6 +35,9 @@ FLAGS = (
     "-fvisibility=hidden",
     "-w",
 )
+# For GCC on x86-64 Linux. It would split each store in two for some processors, which is slower on them too; and
+# linking no libraries saves a seventh of the time to compile. The process has the few functions that kernels call.
+_GCC_FLAGS = "-mno-avx256-split-unaligned-store -nostdlib"
 REMEDY = "install g++ or clang++, or `pip install ziglang`; GPUFILT_CXX names another compiler"
 
 
@@ -79,7 +82,8 @@ class Compiler:
             _announce(target.parent)
             with built.open("ab") as file:
                 file.write(hashlib.sha256(built.read_bytes()).digest() if _SEALED else b"")
-            commit(built, target)
+            # A sealed library that a power cut has spoilt is built again, so it need not wait for the disk.
+            (os.replace if _SEALED else commit)(built, target)
         finally:
             shutil.rmtree(work, ignore_errors=True)
 
@@ -110,10 +114,11 @@ def candidates() -> Iterator[Compiler]:
     if not named and (zig := importlib.util.find_spec("ziglang")) and zig.origin:
         found[zig.origin] = (sys.executable, "-m", "ziglang", "cc")  # kernels need no C++ library, so spare building it
     native = "-mcpu=native" if platform.machine().lower() in ("arm64", "aarch64", "ppc64le") else "-march=native"
-    tunings = [os.environ["GPUFILT_CXXFLAGS"]] if "GPUFILT_CXXFLAGS" in os.environ else [native, ""]
     for path, command in found.items():
-        status = Path(path).stat()
-        for tuning in tunings:
+        status, name = Path(path).stat(), Path(path).name
+        is_gcc = "g++" in name and "clang" not in name and (sys.platform, platform.machine()) == ("linux", "x86_64")
+        tunings = [f"{native} {_GCC_FLAGS}" if is_gcc else native, ""]
+        for tuning in [os.environ["GPUFILT_CXXFLAGS"]] if "GPUFILT_CXXFLAGS" in os.environ else tunings:
             yield Compiler((*command, *FLAGS, *shlex.split(tuning)), f"{path} {status.st_size} {status.st_mtime_ns}")
 
 

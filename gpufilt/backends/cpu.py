@@ -134,7 +134,7 @@ def host_source(routine: Routine, variant: str, *, sites: bool) -> str:
     else:
         call = f"{variant}(items_{names})"
     return f"""#define GF_HOST
-{"#define GF_SCALAR" if routine.scalar else ""}
+{"#define GF_SCALAR" if routine.scalar else "#define GF_PAIRED" if routine.paired else ""}
 {inlined("host/launch.h", routine.file, host=True)}
 GF_EXPORT void run(gf::Team* team_, long long count_, int turns_, float* scratch_, long long stride_{declarations}) {{
     gf::for_each_range(team_, count_, turns_, scratch_, stride_, [=](const gf::Items& items_) {{ {call}; }});

@@ -16,10 +16,17 @@ KERNELS: dict[str, Kernel] = {}
 class Kernel:
     """One step of a filter, which `Backend.run` runs. Made by the `kernel` decorator."""
 
-    def __init__(self, reference: Callable[..., None], header: str | None, scalar: bool, stacks: bool = False) -> None:
+    def __init__(
+        self,
+        reference: Callable[..., None],
+        header: str | None,
+        scalar: bool,
+        stacks: bool = False,
+        paired: bool = False,
+    ) -> None:
         self.name = reference.__name__.lstrip("_")
         self.reference = reference
-        self.routine = Routine(header, self.name, scalar, stacks) if header else None
+        self.routine = Routine(header, self.name, scalar, stacks, paired) if header else None
         self.stacks = stacks
         self.schedules: dict[str, Callable[..., None]] = {}
         self._takes_rank = "rank" in inspect.signature(reference).parameters
@@ -42,18 +49,19 @@ class Kernel:
 
 
 def kernel(
-    header: str | None = None, *, scalar: bool = False, stacks: bool = False
+    header: str | None = None, *, scalar: bool = False, stacks: bool = False, paired: bool = False
 ) -> Callable[[Callable[..., None]], Kernel]:
     """Declare the decorated function as the NumPy reference of the C++ function with its name in `header`.
 
     The reference takes the C++ function's arguments after the site, fills the outputs in place, and takes the template
     arguments as lower-case keywords. Leading underscores in its name are ignored. With `scalar`, the CPU runs one
     sample at a time as the GPU does, which allows branches on values and costs the SIMD speed. A kernel without a
-    header has hand-made schedules for both devices. With `stacks`, a GPU runs a stack of grids in one launch.
+    header has hand-made schedules for both devices. With `stacks`, a GPU runs a stack of grids in one launch. With
+    `paired`, the CPU runs two vectors side by side, which speeds up one long chain of arithmetic.
     """
 
     def declare(reference: Callable[..., None]) -> Kernel:
-        declared = Kernel(reference, header, scalar, stacks)
+        declared = Kernel(reference, header, scalar, stacks, paired)
         KERNELS[f"{reference.__module__}.{declared.name}"] = declared
         return declared
 

@@ -76,12 +76,6 @@ def _three_rows(weights: Weights) -> tuple[Any, Any, Any]:
     return (np.ones(1), wj * wi, wk) if len(wi) == 1 else (wi, wj, wk)
 
 
-def _padded(weights: NDArray[np.float64], zeros: int) -> NDArray[np.float32]:
-    padded = np.zeros(len(weights) + 2 * zeros, np.float32)
-    padded[zeros : zeros + len(weights)] = weights
-    return padded
-
-
 @_separable.on("cpu")
 def _on_cpu(backend: CpuBackend, shape: tuple[int, ...], u: Array, times: Array, out: Array, weights: Weights) -> None:
     ni, nj, nk = as_grid(shape)
@@ -107,11 +101,10 @@ def _on_cpu(backend: CpuBackend, shape: tuple[int, ...], u: Array, times: Array,
     backend.launch(
         _HOST,
         spans * blocks * -(-ni // depth),
-        *(u, times, out, ni, nj, nk),
-        *(_padded(row, _GROUP - 1) for row in rows),
+        *(u, times, out, ni, nj, nk, 0, nj),
+        *map(backend.constant, rows),
         *(ri, rj, rk, depth, block, span, table, margin, padded, pitch),
         scratch=scratch,
-        product=times is not None,
     )
 
 

@@ -64,6 +64,7 @@ class Routine:
     name: str
     scalar: bool = False
     stacks: bool = False
+    paired: bool = False
 
     @cached_property
     def _signature(self) -> tuple[tuple[str, ...], tuple[Parameter, ...]]:

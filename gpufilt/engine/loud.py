@@ -74,7 +74,7 @@ def _compared(own: Array, others: Array, axes: Sequence[int], steps: Iterable[Se
     return quiet * (alike < few), total
 
 
-@kernel("loud.cuh")
+@kernel("loud.cuh", scalar=True)
 def _cell_power(u: Array, cells: Array, length: int) -> None:
     padded = np.pad(u * u, [(0, 0)] * (u.ndim - 1) + [(0, -length % _CELL)], mode="symmetric")
     cells[...] = padded.reshape(*cells.shape, _CELL).sum(axis=-1)

@@ -43,15 +43,19 @@ def has_avx2():
     return Path("/proc/cpuinfo").exists() and "avx2" in Path("/proc/cpuinfo").read_text()
 
 
-@pytest.fixture(params=["native", "avx2", "baseline", "scalar", "clang", pytest.param("cuda", marks=pytest.mark.gpu)])
+@pytest.fixture(
+    params=["native", "avx2", "baseline", "scalar", "paired", "clang", pytest.param("cuda", marks=pytest.mark.gpu)]
+)
 def target(request, monkeypatch):
-    """A backend, and whether its kernels run one sample at a time."""
+    """A backend, and whether its kernels run one sample, or two vectors, at a time."""
     if request.param == "cuda":
         request.getfixturevalue("cuda")
-        return get_backend("cuda"), False
+        return get_backend("cuda"), False, False
     if request.param == "avx2":
         if platform.machine() != "x86_64" or not has_avx2():
             pytest.skip("this processor has no AVX2")
+        monkeypatch.setenv("GPUFILT_CXXFLAGS", "-mavx2 -mfma")
+    if request.param == "paired" and has_avx2():  # AVX-512 is never paired
         monkeypatch.setenv("GPUFILT_CXXFLAGS", "-mavx2 -mfma")
     if request.param == "baseline":
         monkeypatch.setenv("GPUFILT_CXXFLAGS", "")
@@ -59,16 +63,16 @@ def target(request, monkeypatch):
         if not shutil.which("clang++"):
             pytest.skip("clang++ is not installed")
         monkeypatch.setenv("GPUFILT_CXX", "clang++")
-    return CpuBackend(), request.param == "scalar"
+    return CpuBackend(), request.param == "scalar", request.param == "paired"
 
 
 def both(target, reference, shape, *arguments):
     """The arrays among the arguments after the kernel has run, and after its reference has."""
-    backend, scalar = target
+    backend, scalar, paired = target
     results = []
     for engine in (backend, get_backend("numpy")):
         given = [engine.upload(a.copy()) if isinstance(a, np.ndarray) else a for a in arguments]
-        engine.run(Kernel(reference, HEADER, scalar), shape, *given)
+        engine.run(Kernel(reference, HEADER, scalar, paired=paired), shape, *given)
         results.append([engine.to_host(a) for a in given if not isinstance(a, int)])
     return zip(*results, strict=True)
 
@@ -100,7 +104,7 @@ def test_a_whole_filter_agrees(target):
 @pytest.mark.parametrize(
     ("file", "name", "constants"),
     [
-        ("host/separable.h", "separable", "<1>"),
+        ("host/separable.h", "separable", ""),
         ("host/stencil.h", "diffusion_step", "<3, 0, 1>"),
         (HEADER, "probe_reads", ""),
     ],

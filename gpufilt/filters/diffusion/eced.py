@@ -94,7 +94,7 @@ def edge_blocking(strength: Array, energy: Array, threshold: float) -> Array:
     return np.exp(-0.5 * 3.31488 * ratio**4)
 
 
-@kernel("diffusivity.cuh")
+@kernel("diffusivity.cuh", paired=True)
 def _eced_field(tensor: Array, energy: Array, threshold: float, *, rank: int) -> None:
     values, vectors = solve_with_numpy(tensor)
     tensor[:rank] = edge_blocking(values[0], energy, threshold) * vectors[0]

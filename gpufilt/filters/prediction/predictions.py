@@ -155,7 +155,7 @@ def _predict_from(
     out[...], valid[...] = np.nan_to_num(value), ~np.isnan(value)
 
 
-@kernel("prediction.cuh")
+@kernel("prediction.cuh", paired=True)
 def _mean_of_predictions(
     source: Array,
     live: Array,

@@ -111,7 +111,7 @@ def solve_with_numpy(tensor: Array) -> tuple[Array, Array]:
     return np.moveaxis(values, -1, 0)[::-1], np.moveaxis(vectors, (-1, -2), (0, 1))[::-1]
 
 
-@kernel("eigen.cuh")
+@kernel("eigen.cuh", paired=True)
 def _eigenpairs(tensor: Array, values: Array, vectors: Array, *, rank: int) -> None:
     missing = np.isnan(tensor).any(axis=0)
     for out, result in zip((values, vectors), solve_with_numpy(np.where(missing, 0, tensor)), strict=True):
@@ -119,7 +119,7 @@ def _eigenpairs(tensor: Array, values: Array, vectors: Array, *, rank: int) -> N
     vectors *= np.where(vectors[:, -1:] < 0, -1, 1)
 
 
-@kernel("eigen.cuh")
+@kernel("eigen.cuh", paired=True)
 def _leading_eigenpair(tensor: Array, value: Array, normal: Array, *, rank: int) -> None:
     values, vectors = solve_with_numpy(tensor)
     value[...] = values[0]
