@@ -2,6 +2,7 @@
 
     python -m benchmarks --install-peers           once: the peers' own environments
     python -m benchmarks                           every topic
+    python -m benchmarks gpu                       on a machine with a GPU: check it, time it, and write a report
     python -m benchmarks diffusion --skip growth   one topic, without the 512³ runs
 
 To add a topic, put a module with a function ``run(report)`` in this folder. It is found by itself::

@@ -27,7 +27,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     found = topics()
     parser = argparse.ArgumentParser(
-        "python -m benchmarks", description="Measure gpufilt beside its peers. Exits with 1 if a target is missed."
+        "python -m benchmarks",
+        description="Measure gpufilt beside its peers. Exits with 1 if a target is missed.",
+        epilog="No topic needs a GPU. `python -m benchmarks gpu` checks and times one, and has options of its own.",
     )
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"topics (default: all): {', '.join(found)}")
     parser.add_argument("--skip", nargs="+", default=[], choices=OPTIONAL, help="measurements to leave out")
@@ -35,6 +37,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parser.parse_args(argv)
     if args.install_peers:
         return 0 if peers.install() else 1
+    if "gpu" in args.names:
+        parser.error("gpu runs alone: python -m benchmarks gpu")
     if unknown := [name for name in args.names if name not in found]:
         parser.error(f"unknown topic {unknown[0]!r}; choose from {', '.join(found)}")
 
@@ -48,6 +52,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 if __name__ == "__main__":
+    if sys.argv[1:2] == ["gpu"]:  # it uses every processor, and needs none of the topics' packages
+        from benchmarks.gpu import command
+
+        sys.exit(command.main(sys.argv[2:]))
     os.environ.update(ONE_THREAD)  # before NumPy loads
     os.environ.setdefault("GPUFILT_BACKEND", "cpu")  # CPU time says nothing of a GPU
     sys.exit(main())

@@ -1,4 +1,4 @@
-"""What decides the speed of the CUDA kernels, measured without a GPU: the tables of docs/kernels.md.
+"""What decides the speed of the CUDA kernels, measured without a GPU.
 
 Registers come from NVRTC, and traffic with global memory from the emulator in tests/.
 """
@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 import gpufilt._public  # noqa: F401 (registers the filters)
+from benchmarks.gpu import inputs
 from gpufilt.backends import get_backend
 from gpufilt.doctor.watching import watched
 from gpufilt.engine import METHODS, all_examples
-from gpufilt.engine import run as run_method
 from gpufilt.filters.diffusion.stepping import diffusion_step
 from gpufilt.filters.structure.smoothing import gaussian
 from tests import emulator
@@ -88,20 +88,8 @@ def others(device, backend):
             data = case.arrays[method.inputs[0].name]
             if data.ndim == 3:
                 voxels = math.prod(SHAPE)
-                given = [declared for declared in method.inputs if case.arrays.get(declared.name) is not None]
-                arrays = {i.name: grown(case.arrays[i.name], i, data.shape) for i in given}
-                run_method(case.method, arrays.pop(method.inputs[0].name), backend=cpu, **arrays)
+                inputs.call(inputs.grown(case, SHAPE), cpu)
     voxels = None
     for check in all_examples():
         check.call(cpu)
     return found
-
-
-def grown(array, declared, shape):
-    """An example's input, mirrored until the data, of `shape`, would have SHAPE."""
-    array = np.asarray(array)
-    target = SHAPE[:-1] if declared.layout == "traces" or array.shape == shape[:-1] else SHAPE
-    for axis, length in enumerate(target[: array.ndim], max(array.ndim - len(target), 0)):
-        places = np.pad(np.arange(array.shape[axis]), (0, length), "symmetric")[:length]
-        array = array.take(places, axis)
-    return array

@@ -40,6 +40,17 @@ def seconds_on_device(backend: Backend, work: Callable[[], object]) -> float:
     return float(cuda.get_elapsed_time(begin, end)) / 1e3
 
 
+def bytes_of(backend: Backend, call: Run) -> int:
+    """The least that a kernel's run moves through memory: each of its arrays once."""
+    names = inspect.signature(call.kernel.reference).parameters
+    arrays = {
+        (id(value), name == "out"): value.nbytes  # an input that is also `out` passes twice
+        for name, value in zip(names, call.arguments, strict=False)
+        if isinstance(value, backend.xp.ndarray)
+    }
+    return int(sum(arrays.values()))
+
+
 def copy_bandwidth(backend: Backend, samples: int) -> float:
     """Bytes a second, read and written together, of a copy within the backend's memory."""
     source, target = backend.xp.ones(samples, np.float32), backend.empty((samples,))
@@ -47,10 +58,18 @@ def copy_bandwidth(backend: Backend, samples: int) -> float:
 
 
 def plain_filters() -> Iterator[Method]:
-    """Every filter that needs nothing but the data, with its default options."""
-    for method in METHODS.values():
-        if not any(declared.required for declared in method.inputs[1:]):
-            yield method()
+    """Every filter that needs nothing but the data, with its usual options."""
+    for kind in METHODS.values():
+        if not any(declared.required for declared in kind.inputs[1:]):
+            yield usual(kind)
+
+
+def usual(kind: type[Method]) -> Method:
+    """A filter with its defaults; or with the options of its last example, if some option has to be given."""
+    try:
+        return kind()
+    except ValueError:
+        return list(kind.examples())[-1].method
 
 
 def time_filter(backend: Backend, method: Method, data: NDArray[Any], kernels: dict[str, Usage]) -> float:
@@ -60,17 +79,12 @@ def time_filter(backend: Backend, method: Method, data: NDArray[Any], kernels: d
 
     def record(call: Run) -> None:
         seconds = seconds_on_device(backend, call.start)
-        names = inspect.signature(call.kernel.reference).parameters
-        arrays = {
-            (id(value), name == "out"): value.nbytes  # an input that is also `out` passes twice
-            for name, value in zip(names, call.arguments, strict=False)
-            if isinstance(value, backend.xp.ndarray)
-        }
-        if max(arrays.values(), default=0) >= data.nbytes / 4:  # not an estimate's small blocks
+        largest = max((getattr(value, "nbytes", 0) for value in call.arguments), default=0)
+        if largest >= data.nbytes / 4:  # not an estimate's small blocks
             usage = kernels.setdefault(call.kernel.name, Usage())
             usage.runs += 1
             usage.seconds += seconds
-            usage.bytes += sum(arrays.values())
+            usage.bytes += bytes_of(backend, call)
 
     run(method, data, backend=backend)  # compiles, and fills the memory pool
     start = time.perf_counter()

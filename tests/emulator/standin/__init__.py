@@ -89,7 +89,7 @@ WRITTEN_OUT = {
     },
     "cupy.cuda": {
         **_from(runtime, "Device", "Event", "Stream", "MemoryPool", "PinnedMemoryPool", "alloc_pinned_memory"),
-        **_from(runtime, "get_current_stream", "get_elapsed_time", "is_available"),
+        **_from(runtime, "get_current_stream", "get_elapsed_time", "is_available", "set_allocator"),
     },
     "cupy.cuda.compiler": _from(raw, "CompileException"),
     "cupy.cuda.driver": _from(runtime, "CUDADriverError"),

@@ -219,6 +219,10 @@ class PinnedMemoryPool:
         pass
 
 
+def set_allocator(allocator=None):
+    pass
+
+
 def alloc_pinned_memory(size):
     return memoryview(DEVICE.pin(np.full(size, 0xFF, np.uint8)))
 
