@@ -5,6 +5,7 @@ import gpufilt.synthetic as synthetic
 from gpufilt.backends import BackendError, BackendWarning
 from gpufilt.batch.stacking import similarity_stack
 from gpufilt.engine import Estimate, estimate
+from gpufilt.engine.recipes import Recipe
 from gpufilt.filters.attributes import (
     balance_spectrum,
     coherence,
@@ -59,6 +60,7 @@ __all__ = [
     "BackendWarning",
     "Estimate",
     "Faults",
+    "Recipe",
     "Volume",
     "balance_spectrum",
     "bandpass",

@@ -42,6 +42,11 @@ def claim(size: float, what: str) -> None:
         raise MemoryError(f"{what} needs {format_size(size)}, and {format_size(max(free, 0))} are free")
 
 
+def spare() -> float:
+    """The most bytes that `claim` would grant under the bound; infinite without one."""
+    return min((bound - reserved - resident() for bound, reserved in _bounds), default=float("inf"))
+
+
 def resident() -> int:
     """The bytes that this process holds now; 0 where the system does not say."""
     return _entry("/proc/self/status", "VmRSS:") << 10

@@ -20,6 +20,7 @@ from gpufilt.engine.loud import WIDEST
 from gpufilt.engine.method import Method
 from gpufilt.engine.ports import Needs
 from gpufilt.engine.sampling import Samples
+from gpufilt.engine.tiles import Tile, within
 from gpufilt.engine.vetting import blaming, check_result, vet
 
 
@@ -115,21 +116,33 @@ class FilterJob:
                 outputs.append(self.axes.restore(backend, output, finished))
             return tuple(outputs)
 
+    def compute_tile(
+        self, backend: Backend, estimate: Estimate, tile: Tile, report: Callable[[float], None] | None, room: float
+    ) -> tuple[Array, ...]:
+        """The outputs over the tile's core, contiguous. `room` is of no use to one method, whose tile must fit."""
+        inside = (..., *within(tile.core, tile.padded))
+        with backend.activated():
+            results = self.compute(backend, estimate, tile.padded, report)
+            return tuple(backend.xp.ascontiguousarray(result[inside]) for result in results)
+
+    def cores(self, core: Box) -> list[Box]:
+        """Where each output of a tile lies."""
+        return [core] * len(self.method.outputs())
+
     def cut(self, backend: Backend, box: Box, names: Iterable[str]) -> dict[str, Array]:
         """The part `box` of the named inputs, on the device, as they are."""
         return {name: self.axes.cut(backend, self._inputs[name], self.sources[name], box) for name in names}
 
     def key(self, name: str, box: Box) -> Box:
-        """The slices that cut the input `name` to `box`. It may have leading axes, or lack the last or all."""
-        shape = self.sources[name].shape
-        return (*(slice(0, n) for n in shape[: -len(box)]), *box)[: len(shape)]
+        """The slices that cut the input `name` to `box`."""
+        return key_of(self.sources[name].shape, box)
 
     def pieces(self, box: Box) -> dict[str, Any]:
         """The part `box` of the inputs, read or computed, in the caller's axes."""
         pieces = {}
         for name, source in self.sources.items():
             if self.has_mutes(name) and not is_lazy(source):
-                known = source.box[-1] if isinstance(source, _Piece) else self.whole[-1]
+                known = source.box[-1] if isinstance(source, Piece) else self.whole[-1]
                 pieces[name] = read_bridged(source, box, known)
             else:
                 pieces[name] = computed(source[self.key(name, box)] if source.shape else source)
@@ -145,7 +158,7 @@ class FilterJob:
         """This job with the `pieces` of `box` in place of its sources. It can compute any box inside that one."""
         job = copy.copy(self)
         job.sources = {
-            name: _Piece(tuple(self.sources[name].shape), self.key(name, box), piece) if self.key(name, box) else piece
+            name: Piece(tuple(self.sources[name].shape), self.key(name, box), piece) if self.key(name, box) else piece
             for name, piece in pieces.items()
         }
         return job
@@ -176,7 +189,7 @@ class FilterJob:
 
 
 @dataclasses.dataclass(frozen=True)
-class _Piece:
+class Piece:
     """A source of `shape` of which only the part `box` is at hand."""
 
     shape: tuple[int, ...]
@@ -190,6 +203,11 @@ class _Piece:
     def __getitem__(self, key: Box) -> Any:
         spans = (part.indices(n)[:2] for part, n in zip(key, self.shape, strict=True))
         return self.array[tuple(slice(a - at.start, b - at.start) for (a, b), at in zip(spans, self.box, strict=True))]
+
+
+def key_of(shape: tuple[int, ...], box: Box) -> Box:
+    """The slices that cut a source of `shape` to `box`. It may have leading axes, or lack the last or all."""
+    return (*(slice(0, n) for n in shape[: -len(box)]), *box)[: len(shape)]
 
 
 def _check_type(name: str, dtype: np.dtype, boolean: bool) -> None:

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from gpufilt.backends import Array, Backend
 from gpufilt.engine import tiles
 from gpufilt.engine.estimates import Estimate
-from gpufilt.engine.job import FilterJob
+from gpufilt.engine.ports import Needs
 from gpufilt.engine.tiles import Tile
 from gpufilt.engine.transfer import Lane, wait_for
 
@@ -20,27 +20,61 @@ Report: TypeAlias = Callable[[float], None]
 Results: TypeAlias = tuple[Array, ...]
 
 
+class TiledJob(Protocol):
+    """What is computed in tiles: the `FilterJob` of one method, or the `ChainJob` of a recipe. See the former."""
+
+    @property
+    def method(self) -> Any: ...
+
+    @property
+    def sources(self) -> Mapping[str, Any]: ...
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def whole(self) -> tiles.Box: ...
+
+    def settle(self, backend: Backend, given: Estimate | None = None) -> Estimate: ...
+
+    def needs(self, estimate: Estimate) -> Needs: ...
+
+    def widths(self) -> tuple[float, int]: ...
+
+    def pieces(self, box: tiles.Box) -> dict[str, Any]: ...
+
+    def holding(self, box: tiles.Box, pieces: Mapping[str, Any]) -> TiledJob: ...
+
+    def cores(self, core: tiles.Box) -> list[tiles.Box]: ...
+
+    def compute_tile(
+        self, backend: Backend, estimate: Estimate, tile: Tile, report: Report | None, room: float
+    ) -> Results: ...
+
+
 class TileJob(NamedTuple):
     """A tile of a job. Without an estimate it is the whole job, which is settled when its turn comes."""
 
-    job: FilterJob
+    job: TiledJob
     tile: Tile
     estimate: Estimate | None
     label: Any = None  # for the caller, to know the part again
 
 
-def bytes_per_sample(job: FilterJob, work: float) -> float:
+def bytes_per_sample(job: TiledJob, work: float) -> float:
     """The memory for each sample of a tile in `stream`: `work` for the filter, two tiles read, and one stored."""
     read, stored = job.widths()
     return 4 * (work + 2 * read + stored)
 
 
 class TileComputer:
-    """Computes tiles on a backend, in smaller tiles where `room` bytes, or the memory that is really there, demand."""
+    """Computes tiles on a backend, in smaller tiles where `room` bytes, or the memory that is really there, demand.
 
-    def __init__(self, backend: Backend, room: float = np.inf) -> None:
-        self.backend = backend
-        self.room = room
+    The results of the smaller tiles are put together on the host, unless they are wanted `on_device`.
+    """
+
+    def __init__(self, backend: Backend, room: float = np.inf, on_device: bool = False) -> None:
+        self.backend, self.room, self.on_device = backend, room, on_device
 
     def __call__(
         self,
@@ -54,7 +88,7 @@ class TileComputer:
         `pieces` are the inputs over the padded tile. `uploaded` may hold them on the device too; it is emptied.
         """
         job, tile = part.job.holding(part.tile.padded, pieces), part.tile
-        estimate = part.estimate or job.settle(self.backend)
+        estimate = part.estimate or job.holding(tile.padded, uploaded or pieces).settle(self.backend)
         needs = job.needs(estimate)
         cost = 4 * needs.memory
         least = min(tiles.smallest(job.shape, needs), tiles.size(tile.padded))
@@ -62,7 +96,9 @@ class TileComputer:
             limit = max(int(min(self.room / cost, tiles.size(tile.padded))), least)
             try:
                 if limit == tiles.size(tile.padded):
-                    return self._at_once(job.holding(tile.padded, uploaded or pieces), estimate, tile, report)
+                    return job.holding(tile.padded, uploaded or pieces).compute_tile(
+                        self.backend, estimate, tile, report, self.room
+                    )
                 (uploaded or {}).clear()
                 edges = tiles.plan(job.shape, needs, limit, tile.core)
                 return self._in_turn(job, estimate, tile, tiles.tiles_of(edges, job.shape, needs), report)
@@ -75,34 +111,31 @@ class TileComputer:
                 wait_for(self.backend)
                 (uploaded or {}).clear()
 
-    def _at_once(self, job: FilterJob, estimate: Estimate, tile: Tile, report: Report | None) -> Results:
-        inside = (..., *tiles.within(tile.core, tile.padded))
-        with self.backend.activated():
-            results = job.compute(self.backend, estimate, tile.padded, report)
-            return tuple(self.backend.xp.ascontiguousarray(result[inside]) for result in results)
-
     def _in_turn(
-        self, job: FilterJob, estimate: Estimate, whole: Tile, parts: list[Tile], report: Report | None
+        self, job: TiledJob, estimate: Estimate, whole: Tile, parts: list[Tile], report: Report | None
     ) -> Results:
-        gathered = Gathered(whole.core)
+        backend = self.backend
+        gathered = [Gathered(core, backend.xp if self.on_device else np) for core in job.cores(whole.core)]
         for number, tile in enumerate(parts):
-            share = _share(report, number, len(parts))
-            results = self._at_once(job.holding(tile.padded, job.pieces(tile.padded)), estimate, tile, share)
-            gathered.put(tile.core, tuple(map(self.backend.to_host, results)))
-            del results
-        return gathered.arrays
+            with backend.activated():
+                share, held = _share(report, number, len(parts)), job.holding(tile.padded, job.pieces(tile.padded))
+                results = held.compute_tile(backend, estimate, tile, share, self.room)
+                for into, core, result in zip(gathered, job.cores(tile.core), results, strict=True):
+                    into.put(core, (result if self.on_device else backend.to_host(result),))
+            del held, results, result
+        return tuple(into.arrays[0] for into in gathered)
 
 
 class Gathered:
-    """The outputs over a box, put together on the host."""
+    """The outputs over a box, put together on the host, or where `xp` has its arrays."""
 
-    def __init__(self, box: tiles.Box) -> None:
-        self.box = box
+    def __init__(self, box: tiles.Box, xp: Any = np) -> None:
+        self.box, self.xp = box, xp
         self.arrays: Results = ()
 
     def put(self, core: tiles.Box, results: Results) -> None:
         shape = tiles.extent(self.box)
-        self.arrays = self.arrays or tuple(np.empty(r.shape[: -len(shape)] + shape, r.dtype) for r in results)
+        self.arrays = self.arrays or tuple(self.xp.empty(r.shape[: -len(shape)] + shape, r.dtype) for r in results)
         for array, result in zip(self.arrays, results, strict=True):
             array[(..., *tiles.within(core, self.box))] = result
 

@@ -44,3 +44,8 @@ def new_bar(label: str | None = None, done: float = 0) -> Any:
 def show_on(bar: Any, fraction: float) -> None:
     """Move a bar to the fraction done."""
     bar.update(round(1000 * fraction) - bar.n)
+
+
+def part_of(report: Callable[[float], None] | None, start: float, stop: float) -> Callable[[float], None] | None:
+    """The function for a stage that takes the fraction done from `start` to `stop`."""
+    return None if report is None else lambda fraction: report(start + (stop - start) * fraction)
