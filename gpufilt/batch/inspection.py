@@ -16,7 +16,7 @@ from gpufilt.engine import Box
 from gpufilt.engine.gaps import holds_data
 from gpufilt.io import Volume, read_provenance
 from gpufilt.plot.panels import Panel, comparison, panel, templates
-from gpufilt.plot.sections import zoomed
+from gpufilt.plot.sections import name_of, zoomed
 from gpufilt.plot.styles import style_for
 from gpufilt.plot.verdict import Census, Change, Doubt
 
@@ -24,7 +24,7 @@ _WHOLE = 1 << 22  # samples: a survey of no more is counted whole
 _TRACES = 512  # that are counted of a larger one
 _PIECE = (32, 2048)  # the most traces and samples of a piece in which signal is followed
 _PIECES = (4, 16)  # the fewest and the most; between those, they make an eighth of the survey
-_DRAWN = (400, 1600)  # the most traces and samples of the section that is drawn
+_DRAWN = (640, 1600)  # the most traces and samples of the section that is drawn
 _PIXELS = (300, 225)
 _ZOOM = (150, 112)
 _BYTES = 80  # for each sample that is drawn, as measured
@@ -132,11 +132,11 @@ def _pictures(
         window(n, centre / n, width) for n, centre, width in zip(data.shape, centres, [*widths, length], strict=True)
     )
     before = data[box]
-    amplitudes = style_for(getattr(data, "name", ""), before)
+    amplitudes = style_for(name_of(data), before)
     panels, closer = list[Panel](), list[Panel]()
     for product, volume, *_ in outputs:
         section = section_of(data, box, across, before, volume[box])
-        style = style_for(product.holds or getattr(volume, "name", "") or product.label, section.after)
+        style = style_for(product.holds or name_of(volume) or product.label, section.after)
         if not coloured:
             amplitudes, style = (
                 s._replace(colours="gray") if s.colours != "gray_r" else s for s in (amplitudes, style)

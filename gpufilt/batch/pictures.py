@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from gpufilt.batch.task import FileTask
+from gpufilt.batch.windows import section_of, window
 from gpufilt.engine import Box, Method
 from gpufilt.engine.gaps import holds_data
 from gpufilt.engine.memory import resident
@@ -21,6 +22,7 @@ from gpufilt.filters.prediction import local_similarity
 from gpufilt.io import Volume
 from gpufilt.io.outputs import DenseOutput
 from gpufilt.plot import Section, qc_sections
+from gpufilt.plot.beside import draw_beside
 from gpufilt.plot.sections import deepest
 
 _WINDOW = 800  # traces, and samples twice over: more than a panel has pixels
@@ -82,7 +84,8 @@ class Slices:
         title = "\n".join([title, *textwrap.wrap(summary, 150)])
         rows = [[self._section(target.label, axis, share) for target in self.targets] for axis in self.cuts]
         if not keeps_kind(task.method):
-            return _beside(rows, [target.label for target in self.targets], title)
+            beside: Any = draw_beside(rows, [target.label for target in self.targets], title)
+            return bytes(beside.png())
         sections = [row[0] for row in rows]
         for section, *others in rows:
             named = {target.label: other.after for target, other in zip(self.targets[1:], others, strict=True)}
@@ -95,24 +98,10 @@ class Slices:
 
     def _section(self, label: str, axis: int | None, share: float) -> Section:
         (path, whole), like = self._files[label, axis], self.task.like
-        shown = tuple(_window(n, 0.5, math.ceil(share * n)) for n in extent(whole))
+        shown = tuple(window(n, 0.5, math.ceil(share * n)) for n in extent(whole))
         box = tuple(slice(a.start + b.start, a.start + b.stop) for a, b in zip(whole, shown, strict=True))
-        kept = [k for k in range(like.ndim) if k != axis]
-        shape = [extent(box)[k] for k in kept]
-        return Section(
-            np.reshape(self.task.data[box], shape),
-            np.fromfile(path, "<f4").reshape(extent(whole))[shown].reshape(shape),
-            "" if axis is None else f"{_label(like, axis)} {like.axes[axis].values[box[axis].start]:.10g}",
-            coordinates=[like.axes[k].values[box[k]] for k in kept],
-            labels=[_label(like, k) for k in kept],
-            vertical=axis != 2,
-            blank=like.outline is not None and like.outline[box[:-1]].reshape(shape[0], -1),
-        )
-
-
-def _label(volume: Volume, axis: int) -> str:
-    name, unit = volume.axes[axis].name, volume.axes[axis].unit
-    return f"{name.capitalize()} ({unit})" if unit else name.capitalize()
+        after = np.fromfile(path, "<f4").reshape(extent(whole))[shown]
+        return section_of(like, box, axis, self.task.data[box], after)
 
 
 def _cuts(task: FileTask) -> dict[int | None, Box]:
@@ -125,15 +114,15 @@ def _cuts(task: FileTask) -> dict[int | None, Box]:
     axes = [0] if like.prestack else [axis for axis in (0, 1) if like.shape[1 - axis] > 1] or [0]
     cuts: dict[int | None, Box] = {axis: cut(axis) for axis in axes}
     if len(cuts) == 2 and math.prod(like.shape) <= _TIME_SLICE:
-        cuts[2] = (cuts[1][0], cuts[0][1], _window(like.shape[2], 0.5, 1))
+        cuts[2] = (cuts[1][0], cuts[0][1], window(like.shape[2], 0.5, 1))
     return cuts
 
 
 def _through(like: Volume, trace: tuple[int, ...], axis: int | None) -> Box:
     """A window on the slice across `axis` that holds `trace`."""
     *lateral, samples = like.shape
-    sides = (_window(n, (trace[k] + 0.5) / n, 1 if k == axis else _WINDOW) for k, n in enumerate(lateral))
-    return (*sides, _window(samples, 0.5, 2 * _WINDOW))
+    sides = (window(n, (trace[k] + 0.5) / n, 1 if k == axis else _WINDOW) for k, n in enumerate(lateral))
+    return (*sides, window(samples, 0.5, 2 * _WINDOW))
 
 
 def _with_data(task: FileTask, axis: int | None) -> Box:
@@ -141,38 +130,10 @@ def _with_data(task: FileTask, axis: int | None) -> Box:
     *lateral, samples = task.like.shape
     shares: dict[tuple[int, ...], tuple[float, Box]] = {}
     for along, across in itertools.product((0.5, 0.2, 0.8), (0.5, 0.43, 0.61, 0.3, 0.74, 0.12, 0.9)):
-        sides = (_window(n, across, 1) if k == axis else _window(n, along, _WINDOW) for k, n in enumerate(lateral))
-        box = (*sides, _window(samples, 0.5, 2 * _WINDOW))
+        sides = (window(n, across, 1) if k == axis else window(n, along, _WINDOW) for k, n in enumerate(lateral))
+        box = (*sides, window(samples, 0.5, 2 * _WINDOW))
         if (corner := tuple(part.start for part in box)) not in shares:
             shares[corner] = float(holds_data(task.data[box]).mean()), box
             if shares[corner][0] >= 0.5:
                 break
     return max(shares.values(), key=lambda pair: pair[0])[1]
-
-
-def _window(length: int, place: float, width: int) -> slice:
-    start = max(min(int(place * length) - width // 2, length - width), 0)
-    return slice(start, min(start + width, length))
-
-
-def _beside(rows: list[list[Section]], labels: list[str], title: str) -> bytes:
-    """Each row is one slice, with a section for each result."""
-    from gpufilt.plot.canvas import PLAIN, Picture, draw_image
-    from gpufilt.plot.picture import PANEL_INCHES
-
-    width, height = PANEL_INCHES
-    figure = Picture(figsize=(width * (len(labels) + 1) + 1, height * len(rows)), layout="constrained")
-    figure.suptitle(title, **PLAIN)
-    panels = figure.subplots(len(rows), len(labels) + 1, squeeze=False)
-    columns = [[row[0].before for row in rows], *([row[k].after for row in rows] for k in range(len(labels)))]
-    for column, images, label in zip(panels.T, columns, ["input", *labels], strict=True):
-        known = np.concatenate([image[np.isfinite(image)] for image in images])
-        signed = bool((known < 0).any())
-        limit = float(np.percentile(np.abs(known), 99.5) or np.abs(known).max() or 1) if known.size else 1.0
-        colours = "gray" if label == "input" else "RdBu_r" if signed else "viridis"
-        for panel, row, image in zip(column, rows, images, strict=True):
-            drawn = draw_image(panel, row[0], image, label.capitalize(), colours, (-limit * signed, limit))
-            panel.set_ylabel(row[0].labels[1], **PLAIN)
-        ends = [-1, 0, 1][not signed :]
-        figure.colorbar(drawn, ax=column, shrink=0.6).set_ticks(ends, labels=[f"{end * limit:.3g}" for end in ends])
-    return figure.png()

@@ -56,6 +56,11 @@ class Row:
     signal_lost: float | None = None
 
     @property
+    def name(self) -> str:
+        """The input without its folders."""
+        return Path(self.input).name or self.input
+
+    @property
     def flags(self) -> list[str]:
         """The names of the doubts."""
         return list(dict.fromkeys(name for name, _ in self.doubts))
@@ -156,7 +161,7 @@ class Report:
                         row = Row(**json.loads(html.unescape(match[1])))
                         if row.key == key_of(self.folder / name for name in row.outputs):
                             self.earlier[row.key] = row
-                elif (match := _PICTURES.match(line)) and match[1] in self.earlier:
+                elif (match := _PICTURES.search(line)) and match[1] in self.earlier:
                     self.keep_pictures(match[1], match[2])
 
 

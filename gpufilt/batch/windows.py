@@ -11,7 +11,7 @@ import numpy as np
 from gpufilt.engine import Box
 from gpufilt.io import Volume
 from gpufilt.plot import Section
-from gpufilt.plot.sections import axis_label
+from gpufilt.plot.sections import axis_label, name_of
 
 _PLASTIC = 1.324717957244746  # its powers step through a square more evenly than random points (Roberts, 2018)
 
@@ -58,6 +58,13 @@ def present(volume: Volume, box: Box) -> Any:
     return volume.crop(box).present
 
 
+def map_placement(volume: Volume) -> Any:
+    """Where the traces of a stacked cube lie on the map; None if the file does not tell."""
+    if volume.ndim == 2 or volume.prestack or not volume.placement or min(volume.shape[:2]) < 2:
+        return None
+    return volume.placement if np.linalg.det(volume.placement.steps) else None
+
+
 def section_of(like: Volume, box: Box, axis: int | None, before: Any, after: Any) -> Section:
     """The samples of a box that is one slice across `axis`, with the axes of `like`."""
     kept = [k for k in range(like.ndim) if k != axis]
@@ -70,4 +77,5 @@ def section_of(like: Volume, box: Box, axis: int | None, before: Any, after: Any
         labels=[axis_label(like.axes[k]) for k in kept],
         vertical=axis != 2,
         blank=like.outline is not None and like.outline[box[:-1]].reshape(shape[0], -1),
+        holds=name_of(like),
     )

@@ -32,7 +32,7 @@ def add_commands(subparsers: Any) -> None:
     add = parser.add_argument
     add("--shift", type=float, default=0, metavar="X", help="move the horizon down by this, in the survey's unit")
     add("--method", choices=METHODS, default="linear", help="how to read between samples (default: linear)")
-    _add_horizon_reading(parser)
+    add_horizon_reading(parser)
     add_overwrite_and_reading(parser)
     parser.set_defaults(run=_slice)
 
@@ -57,10 +57,11 @@ def add_interval_flags(parser: argparse.ArgumentParser, required: bool = False) 
     group = parser.add_argument_group("between horizons")
     group.add_argument("--top", metavar="FILE", required=required, help=f"work below this horizon: {_HORIZON}")
     group.add_argument("--base", metavar="FILE", required=required, help="work above this horizon")
-    _add_horizon_reading(group)
+    add_horizon_reading(group)
 
 
-def _add_horizon_reading(group: Any) -> None:
+def add_horizon_reading(group: Any) -> None:
+    """Add the flags that `open_horizon` reads."""
     add = group.add_argument
     add("--horizon-unit", choices=("ms", "s", "m", "km", "ft"), help="the unit of the picks, if not the survey's")
     add("--horizon-null", type=float, metavar="VALUE", help="a null pick, besides -999.25, 1e30 and the like")
@@ -75,8 +76,8 @@ def between(task: FileTask, args: argparse.Namespace) -> FileTask:
         raise ValueError("--top and --base need stacked data, and these are gathers")
     for path in (*(target.path for target in task.targets), *filter(None, (task.qc, task.save_estimate))):
         _spare_horizons(path, args.top, args.base)
-    top = _horizon(args.top, task.like, args) if args.top else 0
-    base = _horizon(args.base, task.like, args) if args.base else task.like.shape[-1] - 1
+    top = open_horizon(args.top, task.like, args) if args.top else 0
+    base = open_horizon(args.base, task.like, args) if args.base else task.like.shape[-1] - 1
     method, sources = confined(task.method, dict(task.sources), top, base)
     parameters = {**task.parameters, "top": args.top, "base": args.base}
     return dataclasses.replace(task, method=method, sources=sources, parameters=parameters)
@@ -90,7 +91,8 @@ def write_points(writer: Writer, points: Points, values: Any) -> None:
         writer.publish()
 
 
-def _horizon(path: str, volume: Volume, args: argparse.Namespace) -> Any:
+def open_horizon(path: str, volume: Volume, args: argparse.Namespace) -> Any:
+    """The sample index of a horizon on each trace."""
     return read_horizon(path, like=volume, unit=args.horizon_unit, null=args.horizon_null, fill=args.horizon_fill)
 
 
@@ -103,7 +105,7 @@ def _slice(args: argparse.Namespace) -> None:
     volume = open_volume(args.input, args)
     inputs = [*volume.source.paths, args.horizon]
     output = check_output(args.output, overwrite=args.overwrite, inputs=inputs)
-    horizon = _horizon(args.horizon, volume, args) + args.shift / volume.axes[-1].step
+    horizon = open_horizon(args.horizon, volume, args) + args.shift / volume.axes[-1].step
     if not ((horizon >= -0.5) & (horizon <= volume.shape[-1] - 0.5)).any():
         raise ValueError(f"--shift {args.shift:g} moves the horizon out of the traces ({volume.axes[-1]})")
     values = horizon_slice(volume, horizon, method=args.method)
@@ -144,7 +146,7 @@ def _connectivity(args: argparse.Namespace) -> None:
     _spare_horizons(args.output, args.top, args.base)
     record = {name: getattr(args, name) for name in ("command", "input", "top", "base", "threshold")}
     writer = Writer(args.output, volume, overwrite=args.overwrite, provenance={**record, **reading_options(args)})
-    top, base = (_horizon(path, volume, args) for path in (args.top, args.base))
+    top, base = (open_horizon(path, volume, args) for path in (args.top, args.base))
     points, strength = connected_points(volume, top, base, threshold=args.threshold)
     write_points(writer, points, strength)
     counts = f"{np.count_nonzero(strength)} of the {len(strength)} fault samples between the horizons join them"

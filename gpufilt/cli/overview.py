@@ -51,6 +51,10 @@ faults and horizons:
   horizon-slice               the values of a volume along a horizon
   corender                    draw faults over amplitude, or dip and azimuth
 
+looking at results:
+  qc                          compare two files on one web page, with a verdict
+  plot                        draw a section or a map, for a slide
+
 files and this machine:
   info                        a file's format, geometry and origin
   convert                     copy a file, or a part of it, to any format

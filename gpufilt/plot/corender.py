@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from gpufilt.filters.faults.points import on_host
 from gpufilt.filters.faults.result import check_range, checked_faults
-from gpufilt.plot.sections import Image, Pair, Section
+from gpufilt.plot.sections import Image, Pair, Section, widened
+from gpufilt.plot.slide import Layer, Slide, draw_slides
+from gpufilt.plot.styles import kind_of, scale_text, style_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +20,14 @@ if TYPE_CHECKING:
 
 BLACK, GREY = 0.0, 0.5
 PIXELS = 500  # about the width of a panel
+
+
+class _Ends(NamedTuple):
+    """What is drawn as black, and its values that are clear and opaque."""
+
+    name: str
+    clear: float
+    opaque: float
 
 
 def corender(
@@ -39,13 +49,15 @@ def corender(
     Parameters
     ----------
     faults : Faults or array
-        With a probability alone, only the first picture is drawn.
+        With a probability alone, only the first picture is drawn. Coherence may stand in for it: then its low values
+        are black. Any other named attribute, such as curvature, lies over grey amplitudes in its own colours.
     amplitude : array or Volume, optional
         Without it, only the second picture is drawn. A volume from `read` or an xarray also labels the axes.
     at : (inline, crossline, time) indices, optional
         The slices of a cube; None leaves one out. By default the three through the middle.
     opaque : float, optional
         The probability from which a fault is drawn in full; by default one that a tenth of the faults drawn exceed.
+        For coherence, it is the value up to which that is so.
     coordinates, labels, unit
         The values along each axis, the axes' names, and the vertical unit, as for `qc`.
 
@@ -61,19 +73,24 @@ def corender(
     if opaque is not None and not 0 < opaque <= 1:
         raise ValueError(f"opaque is a probability above 0 and up to 1, not {opaque!r}")
     base = probability if amplitude is None else amplitude
-    if np.shape(base) != np.shape(probability):
+    if sorted(np.shape(base)) != sorted(np.shape(probability)):
         raise ValueError(f"the amplitude has shape {np.shape(base)} and the faults {np.shape(probability)}")
-    if hasattr(base, "axes") and hasattr(base, "unit"):
-        coordinates = [axis.values for axis in base.axes] if coordinates is None else coordinates
-        labels = labels or [axis.name.capitalize() + f" ({axis.unit})" * bool(axis.unit) for axis in base.axes]
     pair = Pair(base, probability, coordinates, labels, unit)
+    angles = [pair.ordered(angle) for angle in angles]
     places = slice_places(pair, at)
     sections = [pair.cut(*place) for place in places]
     shown = np.concatenate([section.after.ravel() for section in sections])
+    kind = "fault probability" if angles else kind_of(pair.names[1], shown)
+    if pair.names[1] and kind not in ("fault probability", "coherence", "attribute", "share"):
+        return draw_slides([Slide(s, [Layer(pair.names[1], s.after)]) for s in sections], title=title)
     check_range("fault probability", shown, 0, 1)
-    opaque = opaque or (float(np.percentile(shown[shown > 0], 90)) if (shown > 0).any() else 1.0)
-    sizes = np.abs(np.concatenate([section.before.ravel() for section in sections]))
-    limit = float(np.percentile(sizes[sizes > 0], 99)) if (sizes > 0).any() else 1.0
+    if kind == "coherence":  # 0 is a trace without data
+        opaque = min(opaque or style_for(kind, shown).limits[0], 0.999)
+        ends = _Ends("Coherence", 1, opaque)
+        sections = [replace(section, after=np.where(section.after == 0, 1, section.after)) for section in sections]
+    else:
+        ends = _Ends("Probability", 0, opaque or (np.percentile(shown[shown > 0], 90) if (shown > 0).any() else 1.0))
+    limit = max(np.abs(style_for("amplitude", np.concatenate([section.before.ravel() for section in sections])).limits))
 
     columns = (amplitude is not None) + bool(angles)
     height = 4.0 if len(places) > 1 else 5.5
@@ -81,12 +98,16 @@ def corender(
     panels = figure.subplots(len(places) + 1, columns, squeeze=False, height_ratios=[height] * len(places) + [0.6])
     for row, (axis, index), section in zip(panels, places, sections, strict=False):
         key = tuple(index if a == axis else slice(None) for a in range(pair.ndim))
-        p, *orientation = _widened(section.after, *(on_host(angle[key]) for angle in angles))
+        strength = (section.after - ends.clear) / (ends.opaque - ends.clear)
+        if kind == "coherence":  # it is low in broad zones, which need no widening
+            _draw(row[0], section, over_amplitude(section.before / limit, strength), "Coherence over amplitude")
+            continue
+        strength, *orientation = widened(strength, *(on_host(angle[key]) for angle in angles), pixels=PIXELS)
         if amplitude is not None:
-            _draw(row[0], section, over_amplitude(section.before / limit, p / opaque), "Faults over amplitude")
+            _draw(row[0], section, over_amplitude(section.before / limit, strength), "Faults over amplitude")
         if angles:
-            _draw(row[-1], section, orientation_colours(p / opaque, *orientation), "Azimuth, dip and probability")
-    _draw_legends(panels[-1], limit if amplitude is not None else None, bool(angles), opaque)
+            _draw(row[-1], section, orientation_colours(strength, *orientation), "Azimuth, dip and probability")
+    _draw_legends(panels[-1], limit if amplitude is not None else None, bool(angles), ends)
     if title:
         figure.suptitle(title, **PLAIN)
     return figure
@@ -122,23 +143,11 @@ def slice_places(pair: Pair, at: Sequence[int | None] | None) -> list[tuple[int 
             raise ValueError("a section is drawn whole: choose slices only in a cube")
         return [(None, 0)]
     if at is None:
-        broad = [axis for axis in range(3) if min(np.delete(pair.shape, axis)) > 1] or [0]
+        broad = [axis for axis in pair.slice_axes() if min(np.delete(pair.shape, axis)) > 1] or [0]
         return [(axis, pair.central(axis)) for axis in broad]
     if len(at) != 3 or all(index is None for index in at):
         raise ValueError(f"at is three indices (inline, crossline, time), of which one or two may be None, not {at!r}")
-    return [(axis, index) for axis, index in enumerate(at) if index is not None]
-
-
-def _widened(*layers: Any) -> list[Any]:
-    """Widen the faults of a large slice to a pixel, so that they survive being drawn small."""
-    stack = np.stack(layers)
-    for axis in (1, 2):
-        size, source = stack.shape[axis], stack
-        reach = math.ceil(size / PIXELS) - 1
-        for step in range(-(reach // 2), (reach + 1) // 2 + 1):
-            moved = source.take((np.arange(size) + step).clip(0, size - 1), axis)
-            stack = np.where(moved[0] > stack[0], moved, stack)
-    return list(stack)
+    return [(axis, index) for axis, index in enumerate(pair.arranged(at)) if index is not None]
 
 
 def _draw(panel: Axes, section: Section, colours: Image, title: str) -> None:
@@ -148,7 +157,7 @@ def _draw(panel: Axes, section: Section, colours: Image, title: str) -> None:
     panel.set_ylabel(section.labels[1], **PLAIN)
 
 
-def _draw_legends(panels: Sequence[Axes], limit: float | None, angles: bool, opaque: float) -> None:
+def _draw_legends(panels: Sequence[Axes], limit: float | None, angles: bool, ends: _Ends) -> None:
     """Keys made by the functions that colour the slices."""
     x, y = np.meshgrid(np.linspace(-1, 1, 181), np.linspace(0, 1, 32))
 
@@ -162,11 +171,11 @@ def _draw_legends(panels: Sequence[Axes], limit: float | None, angles: bool, opa
     for panel in panels:
         panel.set_axis_off()
     if limit is not None:
-        inset = key(panels[0], (0, 0, 1, 1), over_amplitude(x, y), (-1, 1, 0, opaque), "Amplitude", "Probability")
-        inset.set_xticks([-1, 0, 1], [f"{value:.3g}" for value in (-limit, 0, limit)])
+        inset = key(panels[0], (0, 0, 1, 1), over_amplitude(x, y), (-1, 1, *ends[1:]), "Amplitude", ends.name)
+        inset.set_xticks([-1, 0, 1], [scale_text(value) for value in (-limit, 0, limit)])
     if angles:
         hues = orientation_colours(np.ones_like(x), 90 * y, 180 * x)
         inset = key(panels[-1], (0, 0, 0.68, 1), hues, (-180, 180, 0, 90), "Azimuth (degrees)", "Dip")
         inset.set_xticks(range(-180, 181, 90))
         shades = orientation_colours(y, np.full_like(x, 90), 180 * x)
-        key(panels[-1], (0.82, 0, 0.18, 1), shades, (-180, 180, 0, opaque), "", "Probability").set_xticks([])
+        key(panels[-1], (0.82, 0, 0.18, 1), shades, (-180, 180, *ends[1:]), "", "Probability").set_xticks([])

@@ -10,6 +10,7 @@ import numpy as np
 from gpufilt.engine.gaps import holds_data
 from gpufilt.plot.numbers import measure
 from gpufilt.plot.sections import Image, Section
+from gpufilt.plot.styles import style_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,27 +26,25 @@ def shows_filling(sections: Sequence[Section]) -> bool:
     return any(section.vertical and section.filled.any() for section in sections)
 
 
-def draw_filling(
-    sections: Sequence[Section], inches: tuple[float, float], frequency: tuple[float, str], title: str
-) -> Figure:
-    """A row for each section. `inches` is a panel's size, and `frequency` the sample interval with its label."""
-    from gpufilt.plot.canvas import PLAIN, Picture, draw_comparison, draw_image
+def draw_filling(sections: Sequence[Section], frequency: tuple[float, str], title: str) -> Figure:
+    """A row for each section. `frequency` is the sample interval with its label."""
+    from gpufilt.plot.canvas import PANEL_INCHES, PLAIN, Picture, draw_comparison, draw_image
 
     vertical = [section for section in sections if section.vertical]
     removed = measure(vertical).removed
     compared = 3 if removed > 0 else 2
     columns = compared + any(section.confidence is not None for section in sections)
     heights = [1.0] * len(sections) + [0.65]
-    figure = Picture(figsize=(inches[0] * max(columns, 3) + 1, inches[1] * sum(heights)), layout="constrained")
+    figure = Picture(
+        figsize=(PANEL_INCHES[0] * max(columns, 3) + 1, PANEL_INCHES[1] * sum(heights)), layout="constrained"
+    )
     figure.suptitle(title, **PLAIN)
     *rows, (spectrum, text, *unused) = figure.subplots(len(heights), columns, squeeze=False, height_ratios=heights)
 
-    shown = np.abs(np.concatenate([section.after[section.live | section.filled] for section in sections]))
-    limit = float(np.nanpercentile(shown, 99) or np.nanmax(shown) or 1)
+    shown = np.concatenate([section.after[section.live | section.filled] for section in sections])
+    style = style_for(sections[0].holds or "amplitude", shown)
     for row, section in zip(rows, sections, strict=True):
-        drawn = draw_comparison(list(row[:compared]), section, limit)
-        scale = figure.colorbar(drawn, ax=row[compared - 1], label="Amplitude")
-        scale.set_ticks([-1, 0, 1], labels=[f"{-limit:.3g}", "0", f"{limit:.3g}"])
+        draw_comparison(list(row[:compared]), section, style)
         _mark(row[1], section)
         if section.confidence is not None:
             drawn = draw_image(row[-1], section, np.asarray(section.confidence), "Confidence", "viridis", (0, 1))

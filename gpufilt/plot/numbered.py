@@ -11,12 +11,12 @@ from gpufilt.filters.faults.labels import Labels, on_grid
 from gpufilt.filters.faults.table import Table, fault_table
 from gpufilt.plot.corender import slice_places
 from gpufilt.plot.sections import Pair, Section, amplitude_limit
+from gpufilt.plot.styles import LABEL_COLOURS as COLOURS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-COLOURS = ("#e6194b", "#1fb82e", "#ffd000", "#2f6bff", "#ff7f0e", "#e832e6", "#00d5e8", "#a3e000", "#9b4dff", "#ff8fa3")
 MOST_NUMBERS = 40  # written on one slice
 PETAL = 10  # degrees
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from gpufilt.plot.sections import Image, Pair, Section
 SECTIONS = 5  # read along each lateral axis of a volume
 STEEPEST = 3  # samples per trace
 WINDOW = (9, 21)  # traces and samples over which a layer is matched
+FK_WINDOW = (128, 256)
 
 
 class QCNumbers(NamedTuple):
@@ -83,6 +85,24 @@ def spectra(sections: Sequence[Section], axis: int) -> tuple[NDArray[np.floating
         for total, own in zip(power, np.sum(np.abs(transform) ** 2, axis=1), strict=True):
             total += np.interp(frequencies, np.fft.rfftfreq(size), own)
     return frequencies, power
+
+
+def fk_spectra(sections: Sequence[Section]) -> Image:
+    """The mean power of input, output and removed part, by wavenumber from -1/2 to 1/2 and frequency from 0 to 1/2.
+
+    It is averaged over overlapping windows (Welch, 1967). Events that dip down towards later traces lie on the right.
+    """
+    power = np.zeros((3, FK_WINDOW[0], FK_WINDOW[1] // 2 + 1))
+    for section in sections:
+        parts, size = _parts(section), np.minimum(FK_WINDOW, section.before.shape)
+        taper = np.outer(*(np.hanning(n + 2)[1:-1] for n in size))
+        spans = zip(section.before.shape, size, strict=True)
+        for i, k in itertools.product(
+            *(np.linspace(0, n - m, -(-3 * (n - m) // (2 * m)) + 1, dtype=int) for n, m in spans)
+        ):
+            power += np.abs(np.fft.rfft2(parts[:, i : i + size[0], k : k + size[1]] * taper, FK_WINDOW)) ** 2
+    centred = np.fft.fftshift(power, axes=1)
+    return np.concatenate([centred, centred[:, :1]], axis=1)[:, ::-1]
 
 
 def _parts(section: Section) -> Image:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from gpufilt.plot.sections import Image, Section, gain_of_removed
-from gpufilt.plot.styles import Style
+from gpufilt.plot.styles import Style, scale_text
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -64,8 +64,12 @@ def panel(
     if style.kind in ("fault probability", "labels"):  # averaging would fade thin faults
         for axis, count in enumerate(size):
             values = np.fmax.reduceat(values, np.arange(count) * values.shape[axis] // count, axis)
+    elif size != values.shape:  # samples are picked, since averaging would fade noise and thin layers alike
+        values = values[
+            np.ix_(*((2 * np.arange(n) + 1) * m // (2 * n) for n, m in zip(size, values.shape, strict=True)))
+        ]
     colours = style.rgba(values.T)[..., :3]
-    image = Pillow.fromarray(colours).resize(size, Pillow.Resampling.LANCZOS)
+    image = Pillow.fromarray(colours)
     if (colours[..., 0] == colours[..., 2]).all() and style.colours.startswith("gray"):
         image = image.convert("L")
     elif not compact:
@@ -74,7 +78,7 @@ def panel(
     image.save(stream, kind, compress_level=3)
     low, high = style.limits
     steps = [f"#{bytes(colour[:3]).hex()}" for colour in style.rgba(np.linspace(low, high, 17))]
-    scale = None if style.kind == "labels" else (f"{low:.3g}", steps, f"{high:.3g}")
+    scale = None if style.kind == "labels" else (scale_text(low), steps, scale_text(high))
     ticks = [_ticks(axis) for axis in section.coordinates]
     return Panel(title, data_uri(stream.getvalue(), kind), section.labels, ticks, scale)
 
@@ -82,9 +86,8 @@ def panel(
 def comparison(section: Section, style: Style, pixels: tuple[int, int], compact: bool = False) -> list[Panel]:
     """Before, after and removed, on one scale."""
     before, after = (np.where(section.dead(image), np.nan, image) for image in (section.before, section.after))
-    half = (style.limits[1] - style.limits[0]) / 2
-    gain = gain_of_removed([section], half)
-    removed = style._replace(limits=(-half / gain, half / gain))
+    gain = gain_of_removed([section], style)
+    removed = style.difference(gain)
     return [
         panel(section, before, "Before", style, pixels, compact),
         panel(section, after, "After", style, pixels, compact),

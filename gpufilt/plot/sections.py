@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,12 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpufilt.dimensions import vertical_last
 from gpufilt.engine.gaps import holds_data
+from gpufilt.plot.styles import Style, style_for
 
 Image = NDArray[np.float64]
 LATERAL_LABELS = {2: ("Trace",), 3: ("Inline", "Crossline")}
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 ZOOM = (160, 140)  # traces and samples that a panel shows with two pixels or more for each
+_SMALL = 1 << 24  # samples of a file that is as good as in memory
 
 
 @dataclass
@@ -31,6 +35,7 @@ class Section:
     leakage : a map of leaked signal from 0 to 1, of the same shape
     confidence : how far filled samples can be trusted, from 0 to 1, of the same shape
     blank : traces that were to be filled, for those left zero; booleans that broadcast to the same shape
+    holds : what the data are, such as "coherence", which chooses their colours; by default their values tell
     """
 
     before: Any
@@ -42,6 +47,7 @@ class Section:
     leakage: Any = None
     confidence: Any = None
     blank: Any = False
+    holds: str = ""
 
     def __post_init__(self) -> None:
         self.before, self.after = _image(self.before), _image(self.after)
@@ -76,11 +82,23 @@ class Section:
 
 def axis_label(axis: Any) -> str:
     """Such as "Time (ms)", for an axis of a volume."""
+    if axis.name == "time" and not axis.known:
+        return "Sample"
     return str(axis.name.capitalize() + f" ({axis.unit})" * bool(axis.unit))
 
 
+def name_of(data: Any) -> str:
+    """What a volume or an xarray says that it holds."""
+    name = getattr(data, "name", "") if hasattr(data, "dims") or hasattr(data, "inlines") else ""
+    return name if isinstance(name, str) else ""
+
+
 class Pair:
-    """Two arrays of one shape, of any kind that can be sliced, with their axes."""
+    """Two arrays of one shape, of any kind that can be sliced, with their axes in the order that has time last.
+
+    `coordinates` and `labels` are given in the order of `before`'s axes. Either array may bring its own, as a volume
+    or an xarray does.
+    """
 
     def __init__(
         self,
@@ -90,21 +108,41 @@ class Pair:
         labels: Sequence[str] | None = None,
         unit: str | None = None,
     ) -> None:
-        self.before, self.after = (a if hasattr(a, "shape") else np.asarray(a) for a in (before, after))
+        before, after = (a if hasattr(a, "shape") else np.asarray(a) for a in (before, after))
+        guide: Any = next((a for a in (before, after) if hasattr(a, "dims") or hasattr(a, "inlines")), None)
+        self._guide = guide
+        self.order = vertical_last(guide.dims) if hasattr(guide, "dims") else tuple(range(len(before.shape)))
+        self.before, self.after = self.ordered(before), self.ordered(after)
         self.shape = _common_shape(self.before, self.after, ranks=(2, 3))
         self.ndim = len(self.shape)
-        self.in_memory = all(type(array) is np.ndarray for array in (self.before, self.after))
-        if hasattr(before, "dims"):  # xarray
-            coordinates = [before[dim].values for dim in before.dims] if coordinates is None else coordinates
-            labels = labels or [str(dim) for dim in before.dims]
-        elif hasattr(before, "inlines") and coordinates is None:  # a volume from `read`
-            coordinates = [axis.values for axis in before.axes]
-            labels = labels or [axis_label(axis) for axis in before.axes]
-        self.coordinates = _coordinates([None] * self.ndim if coordinates is None else coordinates, self.shape)
+        self.names = name_of(before), name_of(after)
+        self.gathers = bool(getattr(guide, "prestack", False))
+        self.in_memory = all(map(_in_memory, (before, after)))
+        if coordinates is None and guide is not None:
+            coordinates, own_labels, own_unit = _axes_of(guide)
+            labels, unit = labels or own_labels, unit or own_unit
+        elif hasattr(guide, "dims"):
+            labels = labels or _axes_of(guide)[1]
+        if labels and len(labels) != self.ndim:
+            raise ValueError(f"labels needs one entry for each of the {self.ndim} axes, not {len(labels)}")
+        self.unit = unit
+        self.coordinates = _coordinates(
+            self.arranged([None] * self.ndim if coordinates is None else coordinates), self.shape
+        )
         vertical = f"{'Time' if unit in SECONDS else 'Depth'} ({unit})" if unit else "Sample"
-        self.labels = labels or (*LATERAL_LABELS[self.ndim], vertical)
-        if len(self.labels) != self.ndim:
-            raise ValueError(f"labels needs one entry for each of the {self.ndim} axes, not {len(self.labels)}")
+        self.labels = self.arranged(labels) if labels else (*LATERAL_LABELS[self.ndim], vertical)
+
+    def ordered(self, array: Any) -> Any:
+        """An array on the same grid, with time last. One without labels is taken to lie as the labelled one does."""
+        if hasattr(array, "dims"):
+            dims = self._guide.dims if set(array.dims) == set(getattr(self._guide, "dims", ())) else array.dims
+            return array.transpose(*(dims[axis] for axis in vertical_last(dims)))
+        turned = list(self.order) != sorted(self.order) and len(array.shape) == len(self.order)
+        return array.transpose(self.order) if turned and not hasattr(array, "inlines") else array
+
+    def arranged(self, each: Sequence[Any]) -> Sequence[Any]:
+        """Something for each of the caller's axes, in the order that has time last."""
+        return [each[axis] for axis in self.order] if len(each) == self.ndim else each
 
     def cut(self, axis: int | None, index: int = 0, leakage: Any = None) -> Section:
         """The slice at `index` along `axis`; all of a 2-D pair for None."""
@@ -123,6 +161,7 @@ class Pair:
             labels=[self.labels[a] for a in kept],
             vertical=axis != 2,
             leakage=None if leakage is None else _image(leakage[key]),
+            holds=self.names[0],
         )
 
     def central(self, axis: int) -> int:
@@ -133,7 +172,7 @@ class Pair:
     def filled(self) -> NDArray[np.bool_]:
         """The traces that hold data only afterwards. Of a volume not in memory, its central lines stand for all."""
         if self.in_memory:
-            return np.asarray(holds_data(self.after) & ~holds_data(self.before))
+            return np.asarray(holds_data(np.asarray(self.after)) & ~holds_data(np.asarray(self.before)))
         found = np.zeros(self.shape[:2], bool)
         for axis in self.vertical_axes():
             found |= np.expand_dims(self.cut(axis, self.central(axis)).filled[:, 0], axis)
@@ -141,7 +180,19 @@ class Pair:
 
     def vertical_axes(self) -> list[int]:
         """The axes of a volume along which a cut gives a section of several traces (or else the first)."""
-        return [axis for axis in (0, 1) if self.shape[1 - axis] > 1] or [0]
+        return [axis for axis in (0, 1) if self.shape[1 - axis] > 1 and not self.gathers] or [0]
+
+    def slice_axes(self) -> list[int]:
+        """Those, and the vertical axis where a time slice is a map."""
+        return self.vertical_axes() + [2] * (min(self.shape[:2]) > 1 and not self.gathers)
+
+
+def input_style(sections: Sequence[Section]) -> Style:
+    """The scale and the colours for the input of these sections, and so for their output."""
+    values = [
+        section.before[np.broadcast_to(~section.dead(section.before), section.before.shape)] for section in sections
+    ]
+    return style_for(sections[0].holds, np.concatenate(values))
 
 
 def amplitude_limit(sections: Sequence[Section]) -> float:
@@ -150,10 +201,10 @@ def amplitude_limit(sections: Sequence[Section]) -> float:
     return float(np.percentile(amplitudes, 99) or amplitudes.max() or 1) if amplitudes.size else 1.0
 
 
-def gain_of_removed(sections: Sequence[Section], limit: float) -> int:
+def gain_of_removed(sections: Sequence[Section], style: Style) -> int:
     """1, or more where the removed part would be an even grey that hides any layers in it."""
     sizes = np.concatenate([np.abs(section.before - section.after)[section.live] for section in sections])
-    share = np.percentile(sizes, 99) / limit if sizes.size else 0
+    share = np.percentile(sizes, 99) / style.difference().limits[1] if sizes.size else 0
     return next((gain for gain in (10, 5) if 0 < gain * share < 0.6), 1)
 
 
@@ -171,6 +222,27 @@ def zoomed(section: Section, size: tuple[int, int] = ZOOM) -> Section:
     return section.part(tuple(slice(start, start + count) for start, count in zip(corner, size, strict=True)))
 
 
+def most_removed(sections: Sequence[Section], size: tuple[int, int] = ZOOM) -> tuple[Section, Section]:
+    """The section whose `zoomed` window lost most, and that window."""
+    pairs = [(section, zoomed(section, size)) for section in sections]
+    return max(pairs, key=lambda pair: np.nansum((pair[1].before - pair[1].after) ** 2))
+
+
+def widened(*layers: Any, pixels: int) -> list[Any]:
+    """Widen the faults of a large slice to a pixel, so that they survive being drawn small.
+
+    The first layer says where the faults are, and the others move with it.
+    """
+    stack = np.stack(layers)
+    for axis in (1, 2):
+        size, source = stack.shape[axis], stack
+        reach = math.ceil(size / pixels) - 1
+        for step in range(-(reach // 2), (reach + 1) // 2 + 1):
+            moved = source.take((np.arange(size) + step).clip(0, size - 1), axis)
+            stack = np.where(moved[0] > stack[0], moved, stack)
+    return list(stack)
+
+
 def deepest(filled: NDArray[np.bool_]) -> tuple[int, ...]:
     """The index of the filled trace that is farthest from any other kind; of several, the most central."""
     from scipy import ndimage
@@ -180,6 +252,29 @@ def deepest(filled: NDArray[np.bool_]) -> tuple[int, ...]:
     indices = np.unravel_index(places, filled.shape)
     best = np.argmin(sum(np.abs(index - n // 2) for index, n in zip(indices, filled.shape, strict=True)))
     return tuple(int(index[best]) for index in indices)
+
+
+def _in_memory(data: Any) -> bool:
+    if hasattr(data, "inlines"):
+        return not data.source.paths or math.prod(data.shape) <= _SMALL
+    if hasattr(data, "dims"):
+        return not data.chunks and data.size <= _SMALL
+    return type(data) is np.ndarray
+
+
+def _axes_of(data: Any) -> tuple[list[Any], list[str], str | None]:
+    """The coordinates, the labels and the vertical unit of a volume or an xarray."""
+    if not hasattr(data, "dims"):
+        return [axis.values for axis in data.axes], [axis_label(axis) for axis in data.axes], data.unit or None
+    coordinates, units = [], []
+    for dim in data.dims:
+        values, unit = data[dim].values, str(data[dim].attrs.get("units", ""))
+        if values.dtype.kind == "m":
+            values, unit = values / np.timedelta64(1, "ms"), "ms"
+        coordinates.append(values if values.dtype.kind in "iuf" else None)
+        units.append(unit)
+    labels = [f"{dim} ({unit})" if unit else str(dim) for dim, unit in zip(data.dims, units, strict=True)]
+    return coordinates, labels, units[vertical_last(data.dims)[-1]] or None
 
 
 def _image(array: Any) -> Image:

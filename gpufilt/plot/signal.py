@@ -1,7 +1,8 @@
 """How much of a section is signal, and how much of that a filter took, with no truth to compare with.
 
 Signal is what a trace shares with the next one along the layers. Random noise drops out of the product of two traces,
-so the product of the removed part with the output's next trace holds only what was lost of the signal.
+so such products show two kinds of loss. Signal that was dimmed is in both the removed part and the output's next trace.
+Signal that was taken whole, as by cutting a band of frequencies, is in both the removed part and its own next trace.
 """
 
 from __future__ import annotations
@@ -22,7 +23,18 @@ class Signal(NamedTuple):
     energy: NDArray[np.float64]  # of the input
     removed: NDArray[np.float64]  # the energy of the removed part
     held: NDArray[np.float64]  # the input times the output's next trace
-    lost: NDArray[np.float64]  # the removed part times the output's next trace
+    dimmed: NDArray[np.float64]  # the removed part times the output's next trace
+    taken: NDArray[np.float64]  # the removed part times its own next trace
+
+    def lost(self, least: float = 0) -> Any:
+        """The share of the signal that was lost: of its amplitude by dimming, or of the energy if that is more.
+
+        It is NaN where the input and the output share no more than the part `least` of the energy.
+        """
+        with np.errstate(invalid="ignore", divide="ignore"):
+            dimmed, taken = np.divide(self.dimmed, self.held), np.divide(self.taken, self.energy)
+        share = np.where(dimmed < -np.abs(taken), dimmed, np.maximum(dimmed, taken))  # below 0, signal was raised
+        return np.where((self.held > least * self.energy) & (self.energy > 0), share, np.nan)
 
 
 def signal_of(before: Any, after: Any) -> Signal:
@@ -31,8 +43,9 @@ def signal_of(before: Any, after: Any) -> Signal:
     (before, after), unit = _centred(live, before, after)
     removed = before - after
     slopes = _slopes(_products(after, after))
-    held, lost = (np.take_along_axis(_products(part, after), slopes, 0)[0] for part in (before, removed))
-    return Signal(*(unit**2 * s.astype(float) for s in (_sums(before, before), _sums(removed, removed), held, lost)))
+    pairs = ((before, after), (removed, after), (removed, removed))
+    along = [np.take_along_axis(_products(*pair), slopes, 0)[0] for pair in pairs]
+    return Signal(*(unit**2 * s.astype(float) for s in (_sums(before, before), _sums(removed, removed), *along)))
 
 
 def layering(section: Any) -> tuple[float, float]:

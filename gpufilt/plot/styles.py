@@ -36,6 +36,13 @@ class Style(NamedTuple):
     overlay_colours: str = ""
     under: str = "gray"
 
+    def difference(self, gain: float = 1) -> Style:
+        """The style of the difference of two volumes of this one, drawn `gain` times as strong."""
+        half = (self.limits[1] - self.limits[0]) / 2 / gain
+        return KINDS["amplitude"]._replace(
+            colours="gray" if self.kind == "amplitude" else "RdBu_r", limits=(-half, half)
+        )
+
     def rgba(self, values: Any, overlay: bool = False) -> NDArray[np.uint8]:
         """Four bytes for each value. NaN is `MISSING_COLOUR`, or clear in an overlay."""
         values = np.asarray(values)
@@ -62,7 +69,7 @@ _KINDS = (
     ("azimuth|strike", Style("azimuth", "hsv", opacity=(0.8, 0.8))),
     ("curvature", Style("curvature", "RdBu_r", opacity=_BOTH_ENDS)),
     ("slope", Style("slopes", "PuOr_r", opacity=(0.75, 0.3, 0.75))),
-    (r"\bdip\b", Style("dip", "cividis", opacity=(0.7, 0.7))),
+    (r"\bdip\b", Style("dip", "plasma_r", opacity=(0.7, 0.7))),
     ("probability|likelihood|fault", Style("fault probability", "gray_r", (0, 1), (0, 0.9, 1), "autumn_r")),
     ("coherence|semblance", Style("coherence", "gray", (0, 1), (1, 0), "gray", "coolwarm")),
     ("similarity|confidence|leak", Style("share", "viridis")),
@@ -78,10 +85,13 @@ KINDS = {style.kind: style._replace(overlay_colours=style.overlay_colours or sty
 def kind_of(name: str, values: Any) -> str:
     """The kind that a volume's name means; where it means none, the kind that some of its values look like."""
     words = name.lower().replace("_", " ")
-    if named := next((style.kind for pattern, style in _KINDS if re.search(pattern, words)), None):
+    named = next((style.kind for pattern, style in _KINDS if re.search(pattern, words)), None)
+    if named and words != "faults":
         return named
     known = _known(values)
     held = known[known != 0]
+    if named:  # "faults" are either
+        return "labels" if held.size and held.max() > 1.5 else named
     if not held.size or held.min() < -1e-3 * held.max():
         return "amplitude"
     sparse = held.size < 0.5 * known.size
@@ -105,6 +115,11 @@ def style_for(name: str, values: Any, clip: float | None = None) -> Style:
     if not low < high:  # a constant
         low, high = low - (abs(low) or 1), high + (abs(high) or 1)
     return style._replace(limits=(float(low), float(high)))
+
+
+def scale_text(value: float) -> str:
+    """A limit to three digits, as 5060 rather than 5.06e+03."""
+    return f"{float(f'{value:.3g}') + 0:g}"
 
 
 def _limits(kind: str, held: NDArray[np.float64], clip: float) -> tuple[Any, Any]:

@@ -15,7 +15,7 @@ MANY_NULLS = 0.2  # of the samples
 MANY_DEAD = 0.4  # of the traces
 UNCHANGED = 0.002  # of the input's RMS amplitude
 MOST = 0.7  # of the input's energy. Good denoising takes half where the noise is as strong as the signal
-LEAKED = 0.2  # of the signal's amplitude. Denoising takes less of real surveys, and a Gaussian takes more
+LEAKED = 0.2  # of the signal. Denoising takes less of real surveys, and a Gaussian takes more
 LEAKED_IN_PLACES = 0.33  # the same, in the worst tenth of the pieces that were measured
 NO_LAYERS = 0.02  # as `layering` measures it; a signal 17 dB below white noise gives about this
 
@@ -99,7 +99,7 @@ class Change:
     removed_squares: float = 0
     spoilt: int = 0  # samples that became NaN or infinite
     filled: int = 0  # traces that hold data only afterwards
-    pieces: list[tuple[float, float]] = field(default_factory=list)  # the signal that each held, and lost
+    pieces: list[Any] = field(default_factory=list)  # the fields of `Signal`, with a column for each piece
 
     def compare(self, before: Any, after: Any) -> None:
         """Add traces, with time on the last axis."""
@@ -112,11 +112,12 @@ class Change:
         self.squares += np.square(known).sum()
         self.removed_squares += np.square(known - after[held & finite]).sum()
 
-    def follow_signal(self, before: Any, after: Any) -> Signal:
-        """Add a (trace, time) piece to those that tell whether signal was removed."""
+    def follow_signal(self, before: Any, after: Any, width: int | None = None) -> Signal:
+        """Add a (trace, time) section to those that tell whether signal was removed, in pieces about `width` wide."""
         signal = signal_of(before, after)
-        if signal.energy.any():
-            self.pieces.append((float(signal.held.sum()), float(signal.lost.sum())))
+        count = max(len(before) // (width or len(before)), 1)
+        totals = np.add.reduceat(np.sum(signal, axis=2), np.arange(count) * len(before) // count, axis=1)
+        self.pieces.append(totals[:, totals[0] > 0])
         return signal
 
     @property
@@ -127,16 +128,18 @@ class Change:
 
     @property
     def signal_lost(self) -> float:
-        """The share of the signal's amplitude that was removed; NaN where the output shows no signal."""
-        held, lost = np.sum([(0, 0), *self.pieces], axis=0)
-        return float(lost / held) if held > 0 else math.nan
+        """The share of the signal that was removed; NaN where the output shows no signal."""
+        return float(Signal(*self._totals().sum(axis=1)).lost())
 
     @property
     def signal_lost_in_places(self) -> float:
         """The same in the worst tenth of the pieces, of those that hold a fair amount of signal."""
-        held, lost = np.reshape(self.pieces, (-1, 2)).T
-        fair = held > max(0.2 * held.sum() / max(held.size, 1), 0)
-        return float(np.percentile(lost[fair] / held[fair], 90)) if fair.any() else math.nan
+        totals = Signal(*self._totals())
+        fair = totals.held > max(0.2 * totals.held.sum() / max(totals.held.size, 1), 0)
+        return float(np.percentile(totals.lost()[fair], 90)) if fair.any() else math.nan
+
+    def _totals(self) -> Any:
+        return np.concatenate([np.zeros((len(Signal._fields), 0)), *self.pieces], axis=1)
 
     def doubts(self, what: str = "the output", noise: bool = False) -> list[Doubt]:
         """An input of pure `noise` has no signal to lose."""
@@ -154,6 +157,6 @@ class Change:
             lost, where = (self.signal_lost, "")
             if not lost > LEAKED:
                 lost, where = self.signal_lost_in_places, "in places, "
-            text = f"Signal leaked into the removed part: {where}{what} has lost {min(lost, 1):.0%} of the amplitude"
+            text = f"Signal leaked into the removed part: {where}{what} has lost {min(lost, 1):.0%}"
             found.append(Doubt("leaked signal", f"{text} of what continues from trace to trace."))
         return found

@@ -146,3 +146,33 @@ def test_the_viewers_sliders_redraw():
         seen.add(bytes(image.value))
     assert len(seen) == 4 and controls.children[1].max == 15
     assert len(plot.compare(CUBE[0], CUBE[1]).children[0].children) == 1
+
+
+def test_a_long_section_gets_a_zoom_where_most_was_removed():
+    before = np.random.default_rng(0).standard_normal((200, 1000))
+    after = before.copy()
+    after[40:, 700:840] /= 2
+    *_, zoom, _, removed = images(plot.qc(before, after, leakage=False))
+    assert list(zoom.get_extent()) == [39.5, 199.5, 839.5, 699.5] and zoom.get_array().shape == (140, 160)
+    np.testing.assert_allclose(removed.get_array(), zoom.get_array() / 2)
+
+
+def test_an_xarray_with_time_first_is_reordered():
+    xarray = pytest.importorskip("xarray")
+    twt = xarray.Variable("twt", 4.0 * np.arange(16), {"units": "ms"})
+    data = xarray.DataArray(CUBE, dims=("il", "xl", "twt"), coords={"twt": twt})
+    turned = data.transpose("twt", "il", "xl")
+    right = images(plot.qc(data, data / 2, at=(1, None, 9), leakage=False))
+    for after in (turned.values / 2, data / 2):
+        figure = plot.qc(turned, after, at=(9, 1, None), leakage=False)
+        for image, wanted in zip(images(figure), right, strict=True):
+            np.testing.assert_array_equal(image.get_array(), wanted.get_array())
+    assert figure.axes[0].get_ylabel() == "twt (ms)" and "Frequency (Hz)" in [p.get_xlabel() for p in figure.axes]
+
+
+def test_coherence_is_drawn_beside_its_input_and_fills_its_scale():
+    coherence = 1 - 0.1 * np.random.default_rng(0).random(NOISY.shape) ** 4
+    _, image = images(plot.qc(NOISY, coherence))
+    assert image.get_cmap().name == "gray" and image.get_clim() == pytest.approx((1 - 0.1 * 0.99**4, 1), abs=0.002)
+    colours = plot.corender(coherence, NOISY).axes[0].images[0].get_array()
+    assert colours[coherence.T > 0.999].mean() > 0.6 and colours[coherence.T < 0.903].max() < 0.05
