@@ -9,6 +9,7 @@ from gpufilt.engine.recipes import Recipe
 from gpufilt.filters.attributes import (
     balance_spectrum,
     coherence,
+    curvature,
     dip_filter,
     kuwahara,
     principal_component_filter,
@@ -48,7 +49,16 @@ from gpufilt.filters.prediction import (
     triangle_smooth,
 )
 from gpufilt.filters.structure import eigensystem, structure_tensor
-from gpufilt.filters.traces import bandpass
+from gpufilt.filters.traces import (
+    agc,
+    bandpass,
+    envelope,
+    instantaneous_frequency,
+    instantaneous_phase,
+    remove_agc,
+    rms_amplitude,
+    spectral_decomposition,
+)
 from gpufilt.io import Volume, read, write
 from gpufilt.io.interpretation.horizons import read_horizon
 from gpufilt.io.interpretation.sticks import write_sticks
@@ -62,12 +72,14 @@ __all__ = [
     "Faults",
     "Recipe",
     "Volume",
+    "agc",
     "balance_spectrum",
     "bandpass",
     "between_horizons",
     "ced",
     "coherence",
     "convert_slopes",
+    "curvature",
     "denoise",
     "detect_faults",
     "dip_filter",
@@ -75,6 +87,7 @@ __all__ = [
     "eed",
     "eigensystem",
     "enhance_faults",
+    "envelope",
     "estimate",
     "fault_connectivity",
     "fault_sticks",
@@ -83,6 +96,8 @@ __all__ = [
     "fault_throw",
     "horizon_slice",
     "implicit_smoothing",
+    "instantaneous_frequency",
+    "instantaneous_phase",
     "interpolate",
     "kuwahara",
     "label_faults",
@@ -96,11 +111,14 @@ __all__ = [
     "principal_component_filter",
     "read",
     "read_horizon",
+    "remove_agc",
     "remove_footprint",
+    "rms_amplitude",
     "similarity_stack",
     "skeletonize",
     "slopes",
     "smooth_divide",
+    "spectral_decomposition",
     "structure_tensor",
     "synthetic",
     "total_energy",

@@ -34,7 +34,7 @@ _MATPLOTLIB, _DRAWING, _HOLDING = 80 << 20, 250, 50  # bytes, as measured: once,
 def keeps_kind(method: Method) -> bool:
     """Whether the first result is the data filtered, so that their difference means something."""
     first = method.outputs()[0]
-    return first.layout == "samples" and first.power == 1 and first.like is None
+    return first.layout == "samples" and first.power == 1 and first.like is None and not first.holds
 
 
 class Slices:

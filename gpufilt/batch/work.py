@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from gpufilt.io import Volume
 
-RESCALING = frozenset({"agc", "inverse-agc", "undo-agc", "balance-spectrum", "smooth-divide", "window-statistics"})
+RESCALING = frozenset({"agc", "remove-agc", "balance-spectrum", "smooth-divide", "window-statistics"})
 
 
 class Product(NamedTuple):

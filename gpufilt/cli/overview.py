@@ -26,6 +26,14 @@ removing noise:
 
 along each trace:
   bandpass                    keep a band of frequencies
+  agc                         even out the amplitudes by automatic gain control
+  remove-agc                  take that gain off again
+  rms-amplitude               the root mean square in a sliding window
+  envelope                    the strength of reflections, whatever their phase
+  instantaneous-phase         the phase of each sample
+  instantaneous-frequency     how fast the phase changes
+  spectral-decomposition      the magnitudes at a few frequencies
+  rgb-blend                   draw three of those as red, green and blue
 
 filling and combining:
   interpolate                 fill missing traces, or make the grid finer
@@ -35,6 +43,7 @@ filling and combining:
 
 attributes:
   slopes                      the slopes of the layers
+  curvature                   the most-positive and most-negative curvature of the layers
   coherence                   how alike traces are along the dip
   total-energy                the energy in the window of coherence
   local-similarity            how alike two volumes are

@@ -69,7 +69,7 @@ class Frame:
         if self.order:
             result = result[_components(np.argsort(self.order).tolist())] if output.layout == "tensor" else result
             result = result.transpose(..., *self.given.dims)
-        if output.power != 1:
+        if output.power != 1 or output.holds:
             result.name = output.name
             result.attrs = {key: value for key, value in result.attrs.items() if key not in _OF_THE_QUANTITY}
         return result

@@ -77,7 +77,7 @@ _KINDS = (
     ("frequency", Style("frequency", "turbo")),
     (r"envelope|\brms\b|energy|deviation|spectral|magnitude", Style("envelope", "inferno", opacity=(0, 0.6, 0.85))),
     ("amplitude|filtered|removed|noise|signal|interpolated", Style("amplitude", "gray", (0, 1), _BOTH_ENDS, "RdBu_r")),
-    ("attribute", Style("attribute", "viridis")),
+    (r"attribute|\bgain\b", Style("attribute", "viridis")),
 )
 KINDS = {style.kind: style._replace(overlay_colours=style.overlay_colours or style.colours) for _, style in _KINDS}
 

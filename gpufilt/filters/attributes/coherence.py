@@ -29,6 +29,7 @@ from gpufilt.filters.attributes.spectrum import (
     filtered,
     frequencies_of,
     has_offset,
+    hilbert_response,
     sampled_spectrum,
     without_offset,
 )
@@ -57,7 +58,7 @@ def analytic(backend: Backend, data: Array, live: Array = None, bands: Numbers |
     """
     count = data.shape[-1]
     frequencies = frequencies_of(count)
-    hilbert = -1j * ((frequencies > 0) & (frequencies < 0.5))
+    hilbert = hilbert_response(frequencies)
     if bands is None:
         responses, gains = [hilbert], None
         channels = backend.empty((2, *data.shape))

@@ -105,6 +105,11 @@ def band_responses(centres: Table, frequencies: Table, reach: int = 1) -> Table:
     return np.sin(np.pi / 2 * np.maximum(1 - distance, 0)) ** 2
 
 
+def hilbert_response(frequencies: Table) -> NDArray[np.complex128]:
+    """The Hilbert transform, which turns a cosine into a sine."""
+    return np.asarray(-1j * ((frequencies > 0) & (frequencies < 0.5)))
+
+
 def padded_length(count: int) -> int:
     """Of a trace with enough zeros after it to keep its loud top from wrapping round to its quiet bottom."""
     from scipy import fft
@@ -129,7 +134,8 @@ def filtered(
     count = data.shape[-1]
     traces, length = data.reshape(-1, count), length or padded_length(count)
     table = backend.constant(responses, np.complex64)
-    step = max(1, min(_BATCH // length, -(-len(traces) // 4)))  # in at least four, which bounds the memory
+    quarter = -(-len(traces) // 4) * padded_length(count)  # at least four batches bound the memory
+    step = max(1, min(_BATCH, quarter) // length)
     for start in range(0, len(traces), step):
         part = slice(start, start + step)
         with fft.set_workers(thread_count()):
