@@ -5,13 +5,11 @@ Tiles are cut to fit. Any other step that takes much, such as an estimate or a t
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
-_UNKNOWN = 4 << 30  # assumed to be free where the system does not say
 _LARGE = 1 << 28  # bytes: for less, the system is not asked what is free
 _MARGIN = 1.15  # in advice, since what the process holds varies from run to run
 _bounds: list[tuple[int, int]] = []
@@ -48,30 +46,22 @@ def spare() -> float:
 
 
 def resident() -> int:
-    """The bytes that this process holds now; 0 where the system does not say."""
-    return _entry("/proc/self/status", "VmRSS:") << 10
+    """The bytes that this process holds now."""
+    import psutil
+
+    return int(psutil.Process().memory_info().rss)
 
 
 def free_on_host() -> int:
     """The bytes that the system, and any container or batch system, leave for this process."""
-    return min([_free_in_system(), *_left_in_groups()])
+    import psutil
+
+    return min([int(psutil.virtual_memory().available), *_left_in_groups()])
 
 
 def format_size(size: float) -> str:
     """Text that --memory reads as no less than `size`."""
     return f"{-(-10 * size // 2**30) / 10:g}G" if size >= 2**30 else f"{-(-size // 2**20):.0f}M"
-
-
-def _free_in_system() -> int:
-    if free := _entry("/proc/meminfo", "MemAvailable:"):
-        return free << 10
-    with suppress(ImportError):
-        import psutil
-
-        return int(psutil.virtual_memory().available)
-    with suppress(AttributeError, ValueError, OSError):
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2
-    return _UNKNOWN
 
 
 def _left_in_groups(root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")) -> list[int]:
