@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from gpufilt.io.axes import Box
-from gpufilt.io.records import BUFFER, Records, write_at
+from gpufilt.io.records import BUFFER, Records, is_run, write_at
 from gpufilt.io.samples import encode
 from gpufilt.io.sources import TraceIndex
 
@@ -69,4 +69,6 @@ class DenseOutput(Output):
 
 def take_traces(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Traces by their flat index, without copying the rest of a strided array."""
+    if values.flags.c_contiguous and is_run(rows):
+        return values.reshape(-1, values.shape[-1])[rows[0] : rows[-1] + 1]
     return values[np.unravel_index(rows, values.shape[:-1])]

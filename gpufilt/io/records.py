@@ -15,9 +15,10 @@ from pathlib import Path
 
 import numpy as np
 
-from gpufilt.io.samples import decode, sample_size
+from gpufilt.io.samples import decode, encode, sample_size
 
 BUFFER = 1 << 18  # bytes: a buffer and its decoded copies stay in the processor's cache
+_LARGE = 1 << 21  # samples in a file, from which on compiled routines convert them
 _WORTH_A_SEEK = 8192  # bytes: skipping fewer costs more than reading them
 
 
@@ -75,6 +76,22 @@ class Records:
     def end(self) -> int:
         return self.offset + self.count * self.stride
 
+    @property
+    def large(self) -> bool:
+        return self.count * self.samples >= _LARGE
+
+    @property
+    def buffer(self) -> int:
+        """The bytes to handle at once. A compiled routine makes no copies, and costs more to call."""
+        return 4 * BUFFER if self.large and self.encoding[1:] == "ibm" else BUFFER
+
+    def encoded(self, values: np.ndarray, headers: np.ndarray | None = None) -> np.ndarray:
+        """Rows of float32 as rows of this file's bytes, each after its header if those are given."""
+        raw = encode(values, self.encoding, 0 if headers is None else self.header, self.large)
+        if headers is not None:
+            raw[:, : self.header] = headers
+        return raw
+
     def byte(self, sample: int) -> int:
         """Where a sample starts in its trace."""
         return self.header + sample * sample_size(self.encoding)
@@ -87,9 +104,9 @@ class Records:
         stride = self.stride
         whole = stride - (high - low) < _WORTH_A_SEEK
         width, skip = (stride, 0) if whole else (high - low, low)
-        rows = np.empty((max(1, min(len(numbers), BUFFER // width)), width), np.uint8)
+        rows = np.empty((max(1, min(len(numbers), self.buffer // width)), width), np.uint8)
         memory = rows.data.cast("B")
-        one_run = whole and bool((numbers[1:] - numbers[:-1] == 1).all())
+        one_run = whole and is_run(numbers)
         with source.open() as file:
             for first in range(0, len(numbers), len(rows)):
                 some = numbers[first : first + len(rows)]
@@ -115,7 +132,7 @@ class Records:
         for part, raw in self.read(source, numbers[rows], low, self.byte(times.stop)):
             place = part if isinstance(rows, slice) else rows[part]
             values = out[part] if in_order else np.empty((len(raw), width), np.float32)
-            decode(raw[:, self.byte(times.start) - low :], self.encoding, values)
+            decode(raw[:, self.byte(times.start) - low :], self.encoding, values, self.large)
             if not in_order:
                 out[place] = values
             if header_bytes.size:
@@ -140,7 +157,16 @@ class Records:
 
 def file_order(numbers: np.ndarray) -> np.ndarray:
     """The indices that sort trace numbers, without those of missing traces."""
+    if is_run(numbers) and numbers[0] >= 0:
+        return np.arange(len(numbers))
     return np.argsort(numbers, kind="stable")[np.count_nonzero(numbers < 0) :]
+
+
+def is_run(numbers: np.ndarray) -> bool:
+    """Whether there are numbers, each one more than the last."""
+    if not len(numbers):
+        return False
+    return numbers.tobytes() == np.arange(numbers[0], numbers[0] + len(numbers), dtype=numbers.dtype).tobytes()
 
 
 def write_at(file: FileIO, position: int, content: bytes | memoryview) -> None:
@@ -164,5 +190,7 @@ def _runs(numbers: np.ndarray, join: bool) -> Iterator[tuple[int, int, int]]:
     if not join:
         count = len(numbers)
         return zip(numbers.tolist(), range(count), range(1, count + 1), strict=True)
+    if is_run(numbers):
+        return iter([(int(numbers[0]), 0, len(numbers))])
     starts = [0, *((numbers[1:] - numbers[:-1] != 1).nonzero()[0] + 1).tolist()]
     return zip(numbers[starts].tolist(), starts, [*starts[1:], len(numbers)], strict=True)

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from gpufilt.io.ibm import from_ibm, to_ibm
+
 
 def sample_size(encoding: str) -> int:
     return {"ibm": 4, "i3": 3, "u3": 3}.get(encoding[1:]) or np.dtype(encoding).itemsize
@@ -20,12 +22,15 @@ def describe(encoding: str) -> str:
     return (special.get(encoding[1:]) or np.dtype(encoding).name) + order
 
 
-def decode(raw: np.ndarray, encoding: str, out: np.ndarray) -> None:
-    """Decode rows of bytes into the rows of `out`. What float32 cannot hold becomes infinite."""
+def decode(raw: np.ndarray, encoding: str, out: np.ndarray, compiled: bool = False) -> None:
+    """Decode rows of bytes into the rows of `out`. What float32 cannot hold becomes infinite.
+
+    `compiled` says that there is enough to do to repay compiling a routine for it.
+    """
     order, kind = encoding[0], encoding[1:]
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
         if kind == "ibm":
-            _from_ibm(raw.view(order + "u4").astype(np.uint32), out)
+            from_ibm(raw.view(order + "u4"), out, compiled)
         elif kind in ("i3", "u3"):
             wide = np.zeros((*out.shape, 4), np.uint8)
             high = slice(0, 3) if order == ">" else slice(1, 4)
@@ -37,11 +42,16 @@ def decode(raw: np.ndarray, encoding: str, out: np.ndarray) -> None:
             out[...] = raw.view(encoding).astype(kind, copy=False)
 
 
-def encode(values: np.ndarray, encoding: str) -> np.ndarray:
-    """Rows of float32 as rows of bytes, in a floating-point encoding."""
+def encode(values: np.ndarray, encoding: str, header: int = 0, compiled: bool = False) -> np.ndarray:
+    """Rows of float32 as rows of bytes in a floating-point encoding, each after `header` bytes that are not set."""
+    if encoding[1:] != "ibm" and not header:
+        return np.ascontiguousarray(values, encoding).view(np.uint8)
+    raw = np.empty((*values.shape[:-1], header + values.shape[-1] * sample_size(encoding)), np.uint8)
     if encoding[1:] == "ibm":
-        return _to_ibm(values).astype(encoding[0] + "u4").view(np.uint8)
-    return np.ascontiguousarray(values, encoding).view(np.uint8)
+        to_ibm(values, raw[..., header:].view(encoding[0] + "u4"), compiled)
+    else:
+        raw[..., header:].view(encoding)[...] = values
+    return raw
 
 
 def is_null(values: np.ndarray, null: float, encoding: str) -> np.ndarray:
@@ -50,31 +60,3 @@ def is_null(values: np.ndarray, null: float, encoding: str) -> np.ndarray:
         with np.errstate(over="ignore"):
             return np.abs(values - np.float32(null)) <= abs(null) * 2.0**-20
     return values == np.float32(null)
-
-
-def _from_ibm(words: np.ndarray, out: np.ndarray) -> None:
-    # The value is fraction * 2**(4e - 280). Read as an IEEE float, the top byte alone is
-    # ±2**(2e - 127), so multiplying by it twice does the work of ldexp, exactly, and holds
-    # for fractions that are not normalised.
-    out[...] = (words & np.uint32(0x00FFFFFF)).view(np.int32)
-    out *= np.float32(2.0**-26)
-    words &= np.uint32(0xFF000000)
-    out *= words.view(np.float32)
-    words &= np.uint32(0x7F000000)
-    out *= words.view(np.float32)
-
-
-def _to_ibm(values: np.ndarray) -> np.ndarray:
-    if not np.isfinite(values).all():
-        if np.isinf(values).any():
-            raise ValueError("the data hold an infinity, which IBM floating point cannot store")
-        values = np.nan_to_num(values)
-    mantissa, exponent = np.frexp(values)
-    power = (exponent + 3) >> 2
-    # Rounding cannot carry out of 24 bits: it only happens where the top bit is clear.
-    scale = ((exponent - 4 * power + (24 + 127)) << 23).astype(np.int32, copy=False)
-    fraction = np.rint(np.abs(mantissa) * scale.view(np.float32)).astype(np.int32)
-    words = (fraction | ((power + 64) << 24)).astype(np.uint32)
-    words |= mantissa.view(np.uint32) & np.uint32(0x80000000)
-    words *= fraction != 0
-    return words

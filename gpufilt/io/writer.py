@@ -137,8 +137,9 @@ class Writer:
             self._check_space()
             if not self.resumed:
                 self._output.create(self._payload)
-                self.flush()
-                write_text(state, self._state)
+                if self.resume:  # other work is never taken up again, and need not wait for the disk yet
+                    self.flush()
+                    write_text(state, self._state)
         except BaseException:
             self.close() if self.resumed else self.discard()
             raise
@@ -362,10 +363,13 @@ def write(
         like = _with_sample_axis(like, interval, start, unit)
     options: dict[str, Any] = {"overwrite": overwrite, "provenance": provenance, "null": null}
     with Writer(path, like, format=format, inputs=inputs, **options) as writer:
-        absent = ~like.present if writer.format in ("segy", "su") and data is not like else np.zeros(0, bool)
-        lost = 0
-        for box, values in _pieces(data, like):
+        whole, lost = isinstance(data, np.ndarray), 0
+        for box, values in _pieces(data, like) if whole else ():  # first, since copying headers shows the dead traces
             writer.write(box, values)
+        absent = ~like.present if writer.format in ("segy", "su") and data is not like else np.zeros(0, bool)
+        for box, values in _pieces(data, like):
+            if not whole:
+                writer.write(box, values)
             if absent.any() and isinstance(values, np.ndarray):
                 lost += int((np.abs(values[absent[box[:-1]]]) > 0).any(axis=-1).sum())
         if lost:

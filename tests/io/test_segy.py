@@ -7,7 +7,10 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from gpufilt.backends.choice import forget
+from gpufilt.backends.cpu import CpuBackend
 from gpufilt.io import read, samples, write
+from gpufilt.io.segy.traces import SortedCubeSource
 from tests.io.builders import noise, segy, survey
 
 segyio = pytest.importorskip("segyio")
@@ -42,6 +45,58 @@ def test_ibm_encodes_to_the_nearest_value():
     np.testing.assert_allclose(back, values, rtol=2.0**-21)  # half a step of 21 bits
     with pytest.raises(ValueError, match="infinity"):
         samples.encode(np.float32([[np.inf]]), ">ibm")
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("flags", [None, ""], ids=["native", "baseline"])
+def test_the_compiled_ibm_routines_give_the_same_bits(order, flags, monkeypatch):
+    if flags is not None:
+        monkeypatch.setenv("GPUFILT_CXXFLAGS", flags)
+    backend, rng, encoding = CpuBackend(), np.random.default_rng(1), order + "ibm"
+    monkeypatch.setattr("gpufilt.io.ibm.get_backend", lambda name: backend)
+    for width in (1, 7, 16, 101):
+        # First ordinary numbers, which the routines take, and then any at all, which they may hand back to NumPy.
+        for low, high in ((40 << 23, 255 << 23), (0, 255 << 23)):
+            values = rng.integers(low, high, (50, width), np.uint32).view(np.float32)
+            values *= rng.choice(np.float32([-1, 1]), values.shape)
+            values[1], values[2, 0], values[3, -1] = 0, np.nan, -0.0
+            plain, quick = (samples.encode(values, encoding, 240, compiled)[:, 240:] for compiled in (False, True))
+            np.testing.assert_array_equal(quick, plain)
+            for raw in (quick, rng.integers(0, 256, quick.shape, np.uint8)):
+                plain, decoded = np.empty((2, *values.shape), np.float32)
+                samples.decode(raw, encoding, plain)
+                samples.decode(raw, encoding, decoded, compiled=True)
+                np.testing.assert_array_equal(decoded, plain)
+    with pytest.raises(ValueError, match="infinity"):
+        samples.encode(np.float32([[1, -np.inf]]), encoding, compiled=True)
+
+
+@pytest.mark.parametrize("compiler", [None, "no-such-compiler"])
+def test_large_ibm_files_agree_with_segyio_with_or_without_a_compiler(path, compiler, monkeypatch, request):
+    monkeypatch.setattr("gpufilt.io.records._LARGE", 0)
+    if compiler:
+        monkeypatch.setenv("GPUFILT_CXX", compiler)
+        request.addfinalizer(forget)
+        forget()
+    data = np.random.default_rng(2).standard_normal((5, 6, 37), np.float32)
+    segyio.tools.from_array(str(path), data.copy(), format=1)
+    volume, out = read(path), path.with_name("out.sgy")
+    np.testing.assert_array_equal(volume.data, segyio.tools.cube(str(path)))
+    write(out, data[::-1], like=volume)
+    np.testing.assert_allclose(segyio.tools.cube(str(out)), data[::-1], rtol=2.0**-21)
+
+
+@pytest.mark.parametrize("dead", [False, True])
+def test_writing_like_a_sampled_cube_warns_of_data_in_dead_traces(path, dead, recwarn):
+    data = np.ones((200, 200, 4), np.float32)
+    segyio.tools.from_array(str(path), data.copy(), format=5)
+    with segyio.open(str(path), "r+") as file:
+        file.header[23_457] = {segyio.TraceField.TraceIdentificationCode: 1 + dead}
+    volume = read(path)
+    assert isinstance(volume.source, SortedCubeSource)
+    write(path.with_name("out.sgy"), data, like=volume)
+    assert any("1 traces hold data" in str(warning.message) for warning in recwarn) == dead
+    assert np.count_nonzero(~volume.present) == dead
 
 
 @pytest.mark.parametrize(("code", "written"), [(1, 1), (2, 5), (3, 5), (5, 5), (8, 5)])

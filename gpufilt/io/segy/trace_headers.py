@@ -137,7 +137,7 @@ class CopiedHeaders(_Plan):
         return headers
 
     def _read(self, numbers: np.ndarray) -> np.ndarray:
-        return self.source.records.read_headers(self.source.file, numbers)
+        return self.source.read_headers(numbers)
 
     def _study(self, like: Volume) -> None:
         """Learn from a sample of the input which fields follow the grid."""

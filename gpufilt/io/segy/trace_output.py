@@ -11,7 +11,6 @@ import numpy as np
 from gpufilt.io.axes import Axis, Box
 from gpufilt.io.outputs import Output, take_traces
 from gpufilt.io.records import BUFFER, Records, file_order, write_at
-from gpufilt.io.samples import encode
 from gpufilt.io.segy import headers as h
 from gpufilt.io.segy import su_fields
 from gpufilt.io.segy.sample_axis import windows
@@ -97,7 +96,7 @@ class TraceOutput(Output):
 
     def _write(self, file: FileIO, box: Box, numbers: np.ndarray, values: np.ndarray) -> None:
         order, times = file_order(numbers), box[-1]
-        step = max(1, BUFFER // self.records.stride)
+        step = max(1, self.records.buffer // self.records.stride)
         for first in range(0, len(order), 16 * step):
             rows = order[first : first + 16 * step]
             headers = None
@@ -107,12 +106,10 @@ class TraceOutput(Output):
                 headers = self._adapt(self.headers.make(places, numbers[rows]))
             for k in range(0, len(rows), step):
                 some = rows[k : k + step]
-                raw = encode(take_traces(values, some), self.records.encoding)
-                if headers is None:
-                    self.records.write(file, numbers[some], self.records.byte(times.start), raw)
-                else:
-                    raw = np.concatenate([headers[k : k + step], raw], axis=1)
-                    self.records.write(file, numbers[some], 0, raw)
+                raw = self.records.encoded(
+                    take_traces(values, some), None if headers is None else headers[k : k + step]
+                )
+                self.records.write(file, numbers[some], self.records.byte(times.start) if headers is None else 0, raw)
 
     def seal(self, path: Path) -> None:
         with FileIO(path, "r+") as file:
@@ -128,8 +125,7 @@ class TraceOutput(Output):
             numbers = source.geometry.strays[first : first + step]
             headers = self._adapt(source.records.read_headers(source.file, numbers))
             values = source.read_traces(numbers, times)
-            raw = np.concatenate([headers, encode(values, self.records.encoding)], axis=1)
-            self.records.write(file, numbers, 0, raw)
+            self.records.write(file, numbers, 0, self.records.encoded(values, headers))
 
     def _adapt(self, headers: np.ndarray) -> np.ndarray:
         """Headers in this file's byte order and size, and true to its sample axis."""

@@ -12,7 +12,7 @@ import numpy as np
 from gpufilt.bound import claim
 from gpufilt.io.axes import Axis, Box, Placement, extent
 from gpufilt.io.options import ReadOptions
-from gpufilt.io.records import InputFile, Records
+from gpufilt.io.records import InputFile, Records, is_run
 from gpufilt.io.segy import headers as h
 from gpufilt.io.segy import sample_axis
 from gpufilt.io.segy.coordinates import Locator, find_locators, find_placement, sample_headers, with_path
@@ -63,6 +63,9 @@ class TraceSource:
             values[rows, place] = self.records.read_samples(self.file, numbers[rows], own)
         return values
 
+    def read_headers(self, numbers: np.ndarray) -> np.ndarray:
+        return self.records.read_headers(self.file, numbers)
+
     def present(self, box: Box) -> np.ndarray:
         return self._numbers(box) >= 0
 
@@ -76,6 +79,16 @@ class SortedCubeSource(TraceSource):
     """A cube whose headers were only sampled, so that each is looked at when its trace is read."""
 
     timing: tuple[int, ...] = field(kw_only=True)  # the values of `TIMING` in the sample
+    # Traces before this number were seen to be in place and not dead, so that `present` need not read them again.
+    _sound: list[int] = field(default_factory=lambda: [0], init=False, repr=False)
+
+    def read_headers(self, numbers: np.ndarray) -> np.ndarray:
+        headers, order, start = super().read_headers(numbers), self.records.order, self._sound[0]
+        if is_run(numbers) and numbers[0] == start:
+            lines = [key.get(headers, order) for key in self.geometry.numbered_by]
+            if not (misplaced(self.geometry, numbers, lines) | (h.TRACE_KIND.view(headers, order) == h.DEAD)).any():
+                self._sound[0] = start + len(numbers)
+        return headers
 
     def read(self, box: Box) -> np.ndarray:
         values, present = self._read(box)
@@ -83,6 +96,8 @@ class SortedCubeSource(TraceSource):
         return values.reshape(extent(box))
 
     def present(self, box: Box) -> np.ndarray:
+        if self._sound[0] == self.records.count:
+            return np.ones(extent(box), bool)
         present = np.empty(extent(box), bool)
         step = max(1, (1 << 18) // max(1, present.shape[1]))
         for k in range(0, len(present) if present.size else 0, step):
