@@ -15,10 +15,10 @@ from benchmarks.gpu import clocks, inputs, rows
 from benchmarks.gpu.rows import Row, Settings, Task, figure, rate
 from gpufilt.backends import BackendError, get_backend
 from gpufilt.doctor.agreement import decibels
-from gpufilt.doctor.speed import bytes_of
+from gpufilt.doctor.speed import Usage, bytes_of
 from gpufilt.doctor.watching import Run, watched
 from gpufilt.engine import METHODS, Example, FilterJob, Method, all_examples
-from gpufilt.filters.denoising.wiener import WINDOW
+from gpufilt.filters.denoising import wiener
 from gpufilt.filters.diffusion.stepping import diffusion_step
 from gpufilt.filters.structure.smoothing import gaussian
 
@@ -46,18 +46,36 @@ def _judged(met: bool, applies: bool) -> str:
 
 def aims(settings: Settings) -> dict[str, Task]:
     return {
-        "the Wiener stage's FFT": _wiener_fft,
+        "the Wiener stage": _wiener_stage,
         "the stencil and the smoothing": _schedules,
         "eced": functools.partial(_on_h100, "eced", {"time": 4}, H100_ECED),
         "denoise": functools.partial(_on_h100, "denoise", {}, H100_DENOISE),
     }
 
 
-def _wiener_fft(backend: Any, settings: Settings) -> Iterator[Row]:
-    """The stage keeps its windows with the batch axis innermost. cuFFT may prefer it outermost."""
-    stick, size = clocks.yardstick(backend, settings.size), WINDOW[3]
-    count = max(settings.size**3 // 4 // math.prod(size), 2)
-    layouts = {"innermost, as the stage has it": ((*size, count), (0, 1, 2)), "outermost": ((count, *size), (1, 2, 3))}
+def _wiener_stage(backend: Any, settings: Settings) -> Iterator[Row]:
+    """The stage's kernels within one `denoise`, beside cuFFT on as many windows.
+
+    The stage does the work of two forward transforms and one inverse. Its windows overlap by half along each axis.
+    """
+    stick, data = clocks.yardstick(backend, settings.size), backend.asarray(inputs.cube(max(settings.size // 2, 12)))
+    table = f"The denoiser's Wiener stage and its FFT, on {len(data)}³"
+    usage = collections.defaultdict[str, Usage](Usage)
+
+    def time(run: Run) -> None:
+        if run.kernel.reference.__module__ != wiener.__name__:
+            return run.start()
+        usage[run.kernel.name].seconds += stick.once(run.start)
+        usage[run.kernel.name].bytes += bytes_of(backend, run)
+
+    for _ in range(2):  # the first may compile
+        usage.clear()
+        gf.denoise(data, backend=watched(backend, time))
+    for name, used in usage.items():
+        yield Row(name, _traffic(stick, used.bytes, used.seconds), table=table)
+    size = wiener.WINDOW[3]
+    count = max(8 * data.size // math.prod(size), 2)
+    layouts = {"innermost": ((*size, count), (0, 1, 2)), "outermost": ((count, *size), (1, 2, 3))}
     for label, (shape, axes) in layouts.items():
         windows, fft = backend.zeros(shape), backend.fft
         spectra = fft.rfftn(windows, axes=axes)
@@ -65,7 +83,7 @@ def _wiener_fft(backend: Any, settings: Settings) -> Iterator[Row]:
         inverse = stick.best(functools.partial(fft.irfftn, spectra, size, axes=axes))
         for way, seconds in (("forward", forward), ("inverse", inverse)):
             cells = _traffic(stick, windows.nbytes + spectra.nbytes, seconds)
-            yield Row(f"{way}, batch axis {label}", cells, table="The Wiener stage's FFT")
+            yield Row(f"cuFFT {way}, batch axis {label}", cells, table=table)
 
 
 def _schedules(backend: Any, settings: Settings) -> Iterator[Row]:

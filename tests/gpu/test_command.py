@@ -52,7 +52,12 @@ def test_a_rehearsal_goes_on_past_failures_and_writes_one_report(tmp_path, monke
     assert "SIGKILL" in failed["structure-tensor-1"] and "    ========= Warning: Race reported" in report
     for passed in ("structure-tensor-3", "gpufilt denoise, IBM floats, 12³", "diffusion step", "structure-tensor"):
         assert re.search(rf"^\| {passed} \|.* dB \| ok \|$", report, re.MULTILINE)
-    for timed in ("forward, batch axis outermost", "diffusion step, 24 bytes a voxel", "separable"):
+    for timed in (
+        "cuFFT forward, batch axis outermost",
+        "wiener_blend",
+        "diffusion step, 24 bytes a voxel",
+        "separable",
+    ):
         assert re.search(rf"^\| {timed} \|( [\d.e,-]+ \|){{3}} \d+% \|", report, re.MULTILINE)
     assert "2,000 on an H100" in report and "with an empty kernel cache" in report
 
