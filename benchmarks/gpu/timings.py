@@ -70,7 +70,7 @@ def _wiener_stage(backend: Any, settings: Settings) -> Iterator[Row]:
 
     for _ in range(2):  # the first may compile
         usage.clear()
-        gf.denoise(data, backend=watched(backend, time))
+        gf.denoise(data, noise="random", backend=watched(backend, time))  # the default may do without the stage
     for name, used in usage.items():
         yield Row(name, _traffic(stick, used.bytes, used.seconds), table=table)
     size = wiener.WINDOW[3]
