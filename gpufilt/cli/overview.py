@@ -61,6 +61,7 @@ faults and horizons:
   corender                    draw faults over amplitude, or dip and azimuth
 
 looking at results:
+  view                        browse a survey, and try filters on the part in view
   qc                          compare two files on one web page, with a verdict
   plot                        draw a section or a map, for a slide
 

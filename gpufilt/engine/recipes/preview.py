@@ -20,6 +20,7 @@ from gpufilt.engine.recipes.computing import compute
 from gpufilt.engine.recipes.job import ChainJob
 from gpufilt.engine.recipes.recipe import Recipe
 from gpufilt.engine.recipes.settling import Settling
+from gpufilt.engine.tiles import size
 
 
 class Preview:
@@ -78,6 +79,21 @@ class Preview:
             arrays = (found[place, r.output][... if r.component is None else r.component] for r in results)
             parts.append([np.array(self.backend.to_host(array)) for array in arrays])
         return [np.stack(arrays) for arrays in zip(*parts, strict=True)] if self._prestack else parts[0]
+
+    def work(self, box: Box, step: int = -1, gather: int | None = None) -> int:
+        """The samples that `compute` filters for a box, halos included. Of gathers, it is judged by that `gather`."""
+        place, estimates = range(len(self._chain.links))[step], self.estimates(step, gather=gather)
+        layout = self._job_for(gather).layout
+        plan = layout.plan(layout.own_needs(estimates), {(place, 0): box[self._prestack :]})
+        samples = sum(size(tile.padded) for tile in plan.tiles.values())
+        # Each gather is also read whole for its estimate.
+        return size(box[:1]) * (samples + size(layout.whole)) if self._prestack else samples
+
+    def remarks(self, step: int = -1, gather: int | None = None) -> list[str]:
+        """What a step found in the survey and has to say. If its results are doubtful, it warns."""
+        call, estimate = self._binding.calls[step], self.estimates(step, gather=gather)[-1]
+        call.method.warn(estimate, stacklevel=2)
+        return list(filter(None, [estimate.numbers.get("summary"), call.method.remark(lambda: estimate, call.volume)]))
 
     def _job_for(self, gather: int | None) -> ChainJob:
         if self._job is None or self._job[0] != gather:

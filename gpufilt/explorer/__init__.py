@@ -1,0 +1,1 @@
+"""The explorer that `gpufilt view` serves: a page that shows a survey, and tries filters on the part in view."""
