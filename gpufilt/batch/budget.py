@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from gpufilt.backends import Backend
 from gpufilt.bound import bounded_memory, format_size
-from gpufilt.engine import FilterJob, Needs, memory, tiles, transfer
-from gpufilt.engine.pipeline import bytes_per_sample
+from gpufilt.engine import Needs, memory, tiles, transfer
+from gpufilt.engine.pipeline import TiledJob, bytes_per_sample
 
 _MB = 1 << 20
 _ALLOWANCE = 96 * _MB  # for Python and its libraries
@@ -41,19 +41,19 @@ class Budget(NamedTuple):
         allowance = min(_ALLOWANCE, 2 * bound // 5) + _PER_TRACE * traces
         return cls(bound - max(allowance, -(-held // (8 * _MB)) * 8 * _MB), device, bound)
 
-    def samples(self, job: FilterJob, needs: Needs) -> int:
+    def samples(self, job: TiledJob, needs: Needs) -> int:
         """The largest tile, halo included."""
         on_host = int(self.host / self._host_cost(job, needs))
         return on_host if self.device is None else min(on_host, int(self.device / bytes_per_sample(job, needs.memory)))
 
-    def for_gather(self, job: FilterJob) -> float:
+    def for_gather(self, job: TiledJob) -> float:
         """The bytes that are left for the filter while whole gathers are read and written."""
         held = math.prod(job.shape) * bytes_per_sample(job, job.widths()[1])
         if held >= self.host:
             raise MemoryError(f"a gather does not fit in memory{self._remedy(4 * held)}")
         return (self.host if self.device is None else self.device) - held
 
-    def grid(self, job: FilterJob, needs: Needs, sides: Sequence[int] | None = None, workers: int = 1) -> tiles.Edges:
+    def grid(self, job: TiledJob, needs: Needs, sides: Sequence[int] | None = None, workers: int = 1) -> tiles.Edges:
         """The tiles: with the `sides` that the user chose, or else the cheapest that fit and keep the workers busy."""
         shape, limit, least = job.shape, self.samples(job, needs), tiles.smallest(job.shape, needs)
         if sides is not None:
@@ -80,7 +80,7 @@ class Budget(NamedTuple):
             edges = tiles.plan(shape, needs, limit)
         return edges if self.device is None else transfer.overlapping(edges, shape, needs)
 
-    def _host_cost(self, job: FilterJob, needs: Needs) -> float:
+    def _host_cost(self, job: TiledJob, needs: Needs) -> float:
         return bytes_per_sample(job, needs.memory if self.device is None else job.widths()[1])
 
     def _remedy(self, needed: float) -> str:

@@ -14,7 +14,7 @@ import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
+from typing import Any, cast
 
 from gpufilt.backends import get_backend
 from gpufilt.backends.threads import ProcessLock, thread_count
@@ -48,6 +48,7 @@ class Cluster(Executor):
         self._address, self._count, self._say = address, count, say
         self._client: Any = None
         self._started = ExitStack()
+        self._keeping: tuple[FileTask, Any, str] | None = None  # a task, its copy that keeps results, and that worker
 
     def close(self) -> None:
         self._started.close()
@@ -66,10 +67,20 @@ class Cluster(Executor):
         count = self.workers()
         return f"{count} Dask worker{'s' * (count != 1)}"
 
-    def settle(self, task: FileTask) -> Estimate:
+    def settle(self, task: FileTask, report: Report | None = None, keep: bool = False) -> Estimate:
+        """One worker settles, so it computes steps whole only where that is less work than the sample blocks."""
+        self._keeping = None
         with self._connected() as client:
-            estimate: Estimate = client.submit(_settle, self._local(), self._sent(task), pure=False).result()
-        return estimate
+            shared = self._sent(task)
+            estimate, keeper = client.submit(_settle, self._local(), shared, pure=False).result()
+        self._keeping = (task, shared, keeper) if keeper else None
+        return cast(Estimate, estimate)
+
+    def keeps(self, task: FileTask) -> bool:
+        return self._keeping is not None and self._keeping[0] is task
+
+    def forget(self, task: FileTask) -> None:
+        self._keeping = None
 
     def budget(self, task: FileTask, sharers: int = 1) -> Budget:
         """That of the worker with the least."""
@@ -100,12 +111,15 @@ class Cluster(Executor):
     ) -> None:
         waiting, running = iter(tiles), dict[Any, Tile]()
         with self._connected() as client:
-            shared = self._sent(task)
+            shared, place = self._sent(task), dict[str, Any]()
+        if self._keeping and self.keeps(task):  # any other worker can stand in, by computing all steps
+            shared, place = self._keeping[1], {"workers": [self._keeping[2]], "allow_other_workers": True}
         try:
             for done in range(len(tiles)):
                 with self._connected() as client:
                     for tile in itertools.islice(waiting, max(self.workers() + _SPARE - len(running), 0)):
-                        running[client.submit(_compute, self.backend, shared, estimate, tile, room, pure=False)] = tile
+                        work = (self.backend, shared, estimate, tile, room)
+                        running[client.submit(_compute, *work, pure=False, **place)] = tile
                     future = self._first(list(running))
                     results = future.result()
                 store(running.pop(future).core, results)
@@ -185,9 +199,12 @@ def _ignore_ctrl_c() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _settle(local: Executor, task: FileTask) -> Estimate:
+def _settle(local: Executor, task: FileTask) -> tuple[Estimate, str | None]:
+    """With the address of this worker, if the task keeps results here."""
+    from distributed import get_worker
+
     with _TURN:
-        return local.settle(task)
+        return local.settle(task), get_worker().address if task.keeps() else None
 
 
 def _budget(local: Executor, task: FileTask, sharers: int, limit: int | None) -> tuple[Budget, str | None]:

@@ -43,14 +43,23 @@ class Executor:
         """For the user."""
         return f"the {get_backend(self.backend).name} backend"
 
-    def settle(self, task: FileTask) -> Estimate:
-        """The task's estimate."""
+    def settle(self, task: FileTask, report: Report | None = None, keep: bool = False) -> Estimate:
+        """The task's estimate. See `FileTask.settle`."""
         with within(self.memory, _reading(task)):
-            return task.job().settle(get_backend(self.backend), task.estimate)
+            return task.settle(get_backend(self.backend), report, keep)
+
+    def keeps(self, task: FileTask) -> bool:
+        """Whether the tiles will start from results that `settle` has left."""
+        return task.keeps()
+
+    def forget(self, task: FileTask) -> None:
+        """Free those results."""
+        task.forget()
 
     def budget(self, task: FileTask, sharers: int = 1) -> Budget:
         """The memory for tiles."""
-        budget = Budget.here(get_backend(self.backend), self.memory, math.prod(task.like.shape[:-1]), sharers)
+        traces = max(math.prod(like.shape[:-1]) for like in (task.like, *(t.like for t in task.targets if t.like)))
+        budget = Budget.here(get_backend(self.backend), self.memory, traces, sharers)
         # For what was removed, the thread that writes reads the data too.
         return budget._replace(host=budget.host - _reading(task) * (1 + any(t.removed for t in task.targets)))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import dataclasses
 import errno
 import functools
 import math
@@ -25,7 +26,6 @@ from gpufilt.batch.task import FileTask, Target, same
 from gpufilt.bound import claim
 from gpufilt.disk import UNFINISHED, check_output, real, write_text
 from gpufilt.engine import Box, Estimate, tiles
-from gpufilt.engine.calls import placed
 from gpufilt.engine.estimates import from_stored
 from gpufilt.engine.pipeline import Report, Results
 from gpufilt.engine.tiles import Tile
@@ -62,7 +62,10 @@ class FileRun:
     def execute(self, executor: Executor, sides: Sequence[int] | None = None, report: Report = lambda _: None) -> None:
         """Do the work that is left. `sides` overrules the size of the tiles."""
         if self._targets:
-            self._produce(executor, sides, report)
+            try:
+                self._produce(executor, sides, report)
+            finally:
+                executor.forget(self.task)
         for target in self.task.targets:
             if _folder(target).exists():  # of a run that was killed in its last moment
                 Writer(target.path, target.like or self.task.like, overwrite=True).open().discard()
@@ -102,19 +105,23 @@ class FileRun:
             for target in self._targets
         ]
 
-    def _settle(self, executor: Executor) -> Estimate | None:
+    def _settle(self, executor: Executor, report: Report, keep: bool) -> Estimate | None:
         """None if each gather is to have its own."""
         task = self.task
         if self._earlier and self._earlier.header["estimate"]:
-            return from_stored(self._earlier.header["estimate"])
+            estimate = from_stored(self._earlier.header["estimate"])
+            # Tiles that start from the same whole results give the very samples of an undisturbed run.
+            if self._earlier.header.get("kept") and executor.settle(task, report, keep) != estimate:
+                executor.forget(task)
+            return estimate
         if task.like.prestack and not (task.estimate or task.save_estimate):
             return None
-        return executor.settle(task)
+        return executor.settle(task, report, keep)
 
     def _plan(
         self, budget: Budget, workers: int, estimate: Estimate | None, sides: Sequence[int] | None
     ) -> tuple[tiles.Edges | None, list[Tile], float]:
-        """The grid, its tiles, and the bytes beyond which a tile is divided when its turn comes."""
+        """The grid, its tiles, and the bytes to work in. A tile or a step that needs more is divided in its turn."""
         job = self._job
         if self.task.like.prestack:
             if sides:
@@ -122,7 +129,7 @@ class FileRun:
             boxes = [(slice(k, k + 1), *job.whole) for k in range(self.task.like.shape[0])]
             return None, [Tile(box, box) for box in boxes], budget.for_gather(job)
         assert estimate is not None
-        needs = job.needs(estimate)
+        needs = job.needs_within(estimate, functools.partial(budget.samples, job))
         # The earlier grid gives the very samples of an undisturbed run.
         edges = self._earlier.header["edges"] if self._earlier and self._earlier.boxes and not sides else None
         if edges and tuple(axis[-1] for axis in edges) != job.shape:
@@ -135,18 +142,34 @@ class FileRun:
         if (work := tiles.work(edges, job.shape, needs)) > WASTEFUL:
             remedy = "raise --tile" if sides else "more memory helps"
             self.say(f"the tiles are small beside their halos, and take {work:.0f} times the work; {remedy}")
-        return edges, planned, math.inf
+        largest = max(budget.samples(job, needs), *(tiles.size(tile.padded) for tile in planned))
+        return edges, planned, 4 * needs.memory * (largest + 1)
 
     def _produce(self, executor: Executor, sides: Sequence[int] | None, report: Report) -> None:
-        estimate = self._settle(executor)
-        budget = executor.budget(self.task)
-        edges, planned, room = self._plan(budget, executor.workers(), estimate, sides)
+        settled = [0.0]  # the share of the work that the estimates have done
+
+        def settling(fraction: float) -> None:
+            settled[0] = fraction
+            report(fraction)
+
+        estimate = self._settle(executor, settling, keep=not sides)
+        try:
+            budget = executor.budget(self.task)
+            workers = 1 if executor.keeps(self.task) else executor.workers()
+            edges, planned, room = self._plan(budget, workers, estimate, sides)
+        except MemoryError:
+            if not executor.keeps(self.task):
+                raise
+            executor.forget(self.task)
+            budget = executor.budget(self.task)
+            edges, planned, room = self._plan(budget, executor.workers(), estimate, sides)
         header = {
             "identity": self._identity,
             "estimate": estimate and vars(estimate),
             "edges": edges,
             "targets": [str(real(target.path)) for target in self._targets],
             "small": list(map(str, self._small)),
+            **({"kept": True} if executor.keeps(self.task) else {}),
         }
         writers, journal = self._writers(estimate), Journal(self._folder, header)
         with ExitStack() as stack:
@@ -162,7 +185,7 @@ class FileRun:
                 journal.start()
                 remaining = journal.remaining(planned)
                 self._announce(executor, len(planned), len(remaining))
-                left = len(remaining) / len(planned)
+                left = (1 - settled[0]) * len(remaining) / len(planned)
                 report(1 - left)
                 with self._unpacked(executor, budget, remaining, writers):
                     executor.compute(
@@ -171,7 +194,7 @@ class FileRun:
                 outputs.checkpoint()
                 report(1)
                 if self.task.save_estimate and estimate:
-                    placed(estimate, self.task.like.geometry).save(real(self.task.save_estimate))
+                    self.task.save(estimate, real(self.task.save_estimate))
                 if self.task.qc:
                     summary = str(estimate.numbers.get("summary", "")) if estimate else ""
                     picture = outputs.slices.picture(executor.own_backend(), executor.memory, summary)
@@ -235,21 +258,21 @@ class _Outputs:
 
     def __init__(self, task: FileTask, writers: list[tuple[Target, Writer]], journal: Journal) -> None:
         self.task, self.writers, self.journal = task, writers, journal
-        self.slices = Slices(task, journal.folder)
+        self.slices = Slices(task if task.drawn else dataclasses.replace(task, targets=()), journal.folder)
         self.map: Callable[..., Iterator[None]] = map  # or that of a pool of threads
         self._unnoted: list[Box] = []
         self._due = 0.0
 
-    def store(self, box: Box, results: Results) -> None:
-        shape = tiles.extent(box)
-        step = max(1, _SLAB // math.prod(shape[1:]))
+    def store(self, core: Box, results: Results) -> None:
         for target, writer in self.writers:
+            shape = tiles.extent(box := self.task.box_in(target, core))
+            step = max(1, _SLAB // math.prod(shape[1:]))
             result = results[target.output]
             result = (result if target.component is None else result[target.component]).reshape(shape)
             write = functools.partial(self._write, target, writer, box, result)
             list(self.map(write, [slice(start, min(start + step, shape[0])) for start in range(0, shape[0], step)]))
             self.slices.keep(target.label, box, result)
-        self._unnoted.append(box)
+        self._unnoted.append(core)
         if time.monotonic() >= self._due:
             self.checkpoint()
 

@@ -36,7 +36,7 @@ def add_commands(subparsers: Any) -> None:
         own = parser.add_argument_group(command.name)
         add = parser.add_argument_group("outputs").add_argument
         add("--out", metavar="DIR", required=True, help="the folder for the outputs, which get the inputs' names")
-        add("--to", metavar="ENDING", type=_ending, help="another format for them, such as zarr or sgy")
+        add("--to", metavar="ENDING", type=file_ending, help="another format for them, such as zarr or sgy")
         add("--qc", action="store_true", help="draw a picture of each, as NAME_qc.png")
         add("--noise", action="store_true", help="save what was removed from each, as NAME_noise")
         add_running_flags(parser)
@@ -67,7 +67,7 @@ def output_opener(args: argparse.Namespace, like: Volume) -> Callable[[Path], Vo
 def _run(command: FilterCommand, args: argparse.Namespace) -> int:
     command.typed_options(args)
     command.estimate(args)
-    outputs, console = _outputs(args), Console(args.quiet)
+    outputs, console = first_outputs(args), Console(args.quiet)
     with closing(executor(args, console)) as where:
         where.describe()  # a backend or a cluster that cannot run fails here, and not once for each file
 
@@ -77,7 +77,7 @@ def _run(command: FilterCommand, args: argparse.Namespace) -> int:
         return run_surveys(list(outputs), plan, f"gpufilt batch {command.name}", args, console)
 
 
-def _outputs(args: argparse.Namespace) -> dict[str, Path]:
+def first_outputs(args: argparse.Namespace) -> dict[str, Path]:
     """The first output of each input. A file that is named twice counts once."""
     outputs: dict[str, Path] = {}
     owners: dict[Path, str] = {}
@@ -140,7 +140,7 @@ def _detail(row: Row, folder: Path) -> str:
     )
 
 
-def _ending(text: str) -> str:
+def file_ending(text: str) -> str:
     ending = "." + text.removeprefix(".")
     if ending.lower() not in SUFFIXES:
         raise argparse.ArgumentTypeError(f"expected one of sgy, su, rsf, H, npy, zarr and raw, not {text!r}")

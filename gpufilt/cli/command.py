@@ -14,6 +14,8 @@ import gpufilt._public  # noqa: F401 (registers the filters)
 from gpufilt.backends import get_backend
 from gpufilt.batch import FileTask, Target
 from gpufilt.batch.pictures import keeps_kind
+from gpufilt.batch.task import beside as beside
+from gpufilt.batch.task import targets_at
 from gpufilt.cli.console import Console
 from gpufilt.cli.files import open_volume, print_notes, reading_options
 from gpufilt.cli.steered import SLOPE_OPTIONS, in_samples
@@ -25,7 +27,7 @@ from gpufilt.engine.options import Option
 from gpufilt.io import Volume, read_provenance
 from gpufilt.io.comparison import oriented_like
 from gpufilt.io.formats import SUFFIXES, detect_format
-from gpufilt.io.history import NULL, with_null
+from gpufilt.io.history import NULL
 from gpufilt.io.samples import sample_size
 
 _PART = ("inlines", "crosslines", "time_range")
@@ -85,16 +87,8 @@ class FilterCommand:
         )
 
     def _targets(self, args: argparse.Namespace, call: FilterCall) -> list[Target]:
-        """The first result goes to OUT, and the others beside it, as in out_dip.sgy."""
-        path, outputs = Path(args.output), call.method.outputs()
-        targets: list[Target] = []
-        for label, number, component, like in call.results():
-            named = component is not None and (len(outputs) == 1 or outputs[number].parts)
-            ending = label.removeprefix(f"{outputs[number].name} ") if named else label
-            place = beside(path, ending.replace(" ", "_")) if targets else path
-            targets.append(
-                Target(place, label, number, component, like=with_null(like, SUFFIXES.get(path.suffix.lower())))
-            )
+        """The results, and what was removed if --noise asks for it."""
+        targets = targets_at(Path(args.output), call.results(), call.method.outputs())
         if args.noise:
             if not keeps_kind(call.method):
                 raise ValueError(f"--noise saves what a filter removed, and {self.name} gives an attribute instead")
@@ -170,11 +164,6 @@ def _add(group: Any, name: str, flag: str | None, text: str, **kind: Any) -> Non
 def _typed(args: argparse.Namespace, name: str) -> Any:
     """What the user gave for an option or an input, or None."""
     return getattr(args, f"filter_{name}", None)
-
-
-def beside(path: Path, ending: str) -> Path:
-    """The name of a further output: out.sgy and "dip" give out_dip.sgy."""
-    return path.with_name(f"{path.stem}_{ending}{path.suffix}")
 
 
 def open_companion(path: str, args: argparse.Namespace, volume: Volume) -> Volume:

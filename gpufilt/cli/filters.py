@@ -50,11 +50,12 @@ def add_parser(subparsers: Any, command: FilterCommand, files: str) -> argparse.
     return parser
 
 
-def add_running_flags(parser: argparse.ArgumentParser) -> None:
-    """Add the flags that `executor` and `execute` read."""
+def add_running_flags(parser: argparse.ArgumentParser, estimate: bool = True) -> None:
+    """Add the flags that `executor` and `execute` read, and perhaps --estimate."""
     group = parser.add_argument_group("running")
     add = group.add_argument
-    add("--estimate", metavar="JSON", help="take the options and numbers of --save-estimate")
+    if estimate:
+        add("--estimate", metavar="JSON", help="take the options and numbers of --save-estimate")
     add("--overwrite", action="store_true", help="replace outputs that exist")
     add("--backend", choices=(*BACKEND_NAMES, "auto"), help="by default the fastest that works")
     add("--memory", type=_size, metavar="SIZE", help="a bound on the whole process, or on each worker, such as 8G")

@@ -68,6 +68,8 @@ looking at results:
 files and this machine:
   info                        a file's format, geometry and origin
   convert                     copy a file, or a part of it, to any format
+  run                         run a recipe of several filters on files, in one pass
+  recipe                      list or print the recipes that come with gpufilt
   batch                       run a filter on many files
   demo                        denoise a synthetic survey and save a picture
   doctor                      check the installation and the kernels"""

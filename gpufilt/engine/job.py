@@ -91,6 +91,10 @@ class FilterJob:
             halo = tuple(max(n, WIDEST) for n in halo)  # to tell loud samples from the edge of a loud zone
         return dataclasses.replace(needs, halo=self.axes.outer(halo, 0))
 
+    def needs_within(self, estimate: Estimate, largest: Callable[[Needs], int]) -> Needs:
+        """As `needs`. A chain of methods can trade work for memory, if it knows the `largest` tile for some needs."""
+        return self.needs(estimate)
+
     def compute(
         self,
         backend: Backend,

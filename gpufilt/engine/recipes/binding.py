@@ -12,9 +12,9 @@ import numpy as np
 from gpufilt.engine.calls import FilterCall, Result, prepare
 from gpufilt.engine.estimates import Estimate
 from gpufilt.engine.kinds import is_volume
-from gpufilt.engine.recipes.chain import Chain, Feed, Link, Scale
+from gpufilt.engine.recipes.chain import Chain, Feed, Link, Scale, scale_of
 from gpufilt.engine.recipes.job import ChainJob
-from gpufilt.engine.recipes.steps import REMOVED, SURVEY, Reference, Step, naming
+from gpufilt.engine.recipes.steps import REMOVED, SURVEY, Reference, Step, component_among, naming
 from gpufilt.engine.sources import of_gather, typical_gather
 
 
@@ -48,12 +48,17 @@ def bind(steps: Sequence[Step], volume: Any, estimates: Sequence[Estimate | None
         found = [result for result in results[places[reference.step]] if result.output == reference.output]
         if reference.component is None:
             return found[0].like if found[0].component is None else [result.like for result in found]
-        if reference.component >= len(found):
-            raise ValueError("a line has one slope, which is called inline")
         return found[reference.component].like
+
+    def located(given: Reference | float) -> Reference | float:
+        """With a component counted as this volume has it."""
+        if not isinstance(given, Reference) or given.component is None:
+            return given
+        return given._replace(component=component_among(stand_in(given._replace(component=None)), given, steps))
 
     for step, estimate in zip(steps, estimates or [None] * len(steps), strict=True):
         with naming(step.title):
+            step = dataclasses.replace(step, inputs={name: located(given) for name, given in step.inputs.items()})
             inputs = {name: stand_in(given) for name, given in step.inputs.items() if isinstance(given, Reference)}
             first = step.kind.inputs[0].name
             if step.references[0].step in filled:
@@ -100,5 +105,4 @@ def _removed(call: FilterCall) -> Result:
 
 
 def _scale(fine: Any, volume: Any) -> Scale:
-    pairs = zip(fine.shape, volume.shape, strict=True)
-    return tuple((n - 1) // (m - 1) if m > 1 else 1 for n, m in pairs)[volume.prestack :]
+    return scale_of(fine.shape, volume.shape)[volume.prestack :]

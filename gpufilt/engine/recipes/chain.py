@@ -89,6 +89,11 @@ def parted(estimate: Estimate) -> list[Estimate]:
     return [from_stored(stored) for stored in estimate.numbers["steps"]]
 
 
+def scale_of(fine: Sequence[int], shape: Sequence[int]) -> Scale:
+    """How many times finer a grid of the shape `fine` is than one of `shape`."""
+    return tuple((n - 1) // (m - 1) if m > 1 else 1 for n, m in zip(fine, shape, strict=True))
+
+
 def finer_shape(shape: Sequence[int], scale: Scale) -> tuple[int, ...]:
     """The shape of a grid that is finer by `scale`."""
     return tuple((n - 1) * f + 1 for n, f in zip(shape, scale, strict=True))

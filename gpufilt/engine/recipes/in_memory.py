@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import inspect
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -17,14 +16,14 @@ from gpufilt.engine.calls import resolved
 from gpufilt.engine.kinds import is_volume
 from gpufilt.engine.labelled import geometry_of
 from gpufilt.engine.progress import Progress, part_of, reporter
-from gpufilt.engine.recipes.steps import REMOVED, Reference, Step, naming, needed
+from gpufilt.engine.recipes.steps import REMOVED, Reference, Step, component_among, naming, needed
 
 _ON_DEVICE = 64  # times the data in float32: with this much room, results stay on the GPU between the steps
 
 
 def run_steps(steps: Sequence[Step], data: Any, backend: str | None, progress: Progress) -> dict[str, Any]:
     """See `Recipe.run`."""
-    todo, saved = announced(steps), {}
+    todo, saved = needed(steps), {}
     _check_units(todo, data)
     device = _device_for(data, backend)
     held = {(-1, 0): _with_samples(data, device.upload) if device else data}
@@ -32,7 +31,7 @@ def run_steps(steps: Sequence[Step], data: Any, backend: str | None, progress: P
         for place, step in enumerate(todo):
             share = part_of(report, place / len(todo), (place + 1) / len(todo))
             with naming(step.title):
-                inputs = {name: _picked(held, given) for name, given in step.inputs.items()}
+                inputs = {name: _picked(held, given, steps) for name, given in step.inputs.items()}
                 result = _call(step, dict(inputs), backend=backend, progress=share)
             outputs = result if len(step.own_outputs) > 1 else (result,)
             held |= {(step.number, k): output for k, output in enumerate(outputs)}
@@ -46,15 +45,6 @@ def run_steps(steps: Sequence[Step], data: Any, backend: str | None, progress: P
             held = {key: value for key, value in held.items() if key in read}
             del inputs, result, outputs
     return saved
-
-
-def announced(steps: Sequence[Step]) -> list[Step]:
-    """The steps that are needed, with a warning for each other one."""
-    todo = needed(steps)
-    for step in steps:
-        if not any(step is other for other in todo):
-            warnings.warn(f"{step.title} is left out: it has no save, and no saved step reads it", stacklevel=4)
-    return todo
 
 
 def _check_units(steps: Sequence[Step], data: Any) -> None:
@@ -75,13 +65,11 @@ def _call(step: Step, inputs: dict[str, Any], **more: Any) -> Any:
     return step.kind.function(**{argument: (data, *beside) if beside else data}, **inputs, **step.options, **more)
 
 
-def _picked(held: Mapping[tuple[int, int], Any], given: Reference | float) -> Any:
+def _picked(held: Mapping[tuple[int, int], Any], given: Reference | float, steps: Sequence[Step]) -> Any:
     if not isinstance(given, Reference):
         return given
     value = held[given.step, given.output]
-    if given.component is not None and given.component >= len(value):
-        raise ValueError("a line has one slope, which is called inline")
-    return value if given.component is None else value[given.component]
+    return value if given.component is None else value[component_among(value, given, steps)]
 
 
 def _removed(data: Any, result: Any) -> Any:

@@ -34,7 +34,7 @@ class ChainJob:
         estimates: list[Estimate] = []
         count = len(self.method.links)
         for place, stored in enumerate(parted(given) if given else [None] * count):
-            share = part_of(report, max(place - 1, 0) / count, place / count)
+            share = _once_begun(part_of(report, max(place - 1, 0) / count, place / count))
             estimates.append(Settling(self.layout, self.sources, backend, estimates, share).estimate(stored, keep))
         return joined(estimates, len(self.shape))
 
@@ -73,3 +73,8 @@ class ChainJob:
         """The wanted results over the tile's core, on the device, computed within `room` bytes."""
         wanted: dict[Key, Box] = dict(zip(self.method.wanted, self.cores(tile.core), strict=True))
         return tuple(compute(self.layout, self.sources, backend, parted(estimate), wanted, report, room).values())
+
+
+def _once_begun(report: Report | None) -> Report | None:
+    """Sample blocks report no progress, since their work is not saved. Then the fraction done is to stay as it is."""
+    return report and (lambda fraction: report(fraction) if fraction else None)

@@ -6,6 +6,7 @@ import difflib
 import inspect
 import itertools
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ import numpy as np
 
 from gpufilt.engine.calls import configured, resolved
 from gpufilt.engine.estimates import plain
+from gpufilt.engine.kinds import is_volume
 from gpufilt.engine.method import METHODS, Method
 from gpufilt.engine.ports import Input, Output
 from gpufilt.geometry import Geometry
@@ -115,11 +117,27 @@ def checked_steps(tables: Any) -> tuple[Step, ...]:
 
 
 def needed(steps: Sequence[Step]) -> list[Step]:
-    """The steps that are saved, and those that they depend on."""
+    """The steps that are saved, and those that they depend on. Each other one gets a warning."""
     wanted = {step.number for step in steps if step.saves}
     for step in reversed(steps):
-        wanted |= {reference.step for reference in step.references if step.number in wanted}
+        if step.number in wanted:
+            wanted.update(reference.step for reference in step.references)
+        else:
+            warnings.warn(f"{step.title} is left out: it has no save, and no saved step reads it", stacklevel=4)
     return [step for step in steps if step.number in wanted]
+
+
+def component_among(volumes: Sequence[Any], reference: Reference, steps: Sequence[Step]) -> int:
+    """Which of an output's volumes or arrays a reference means. A cube may have its crosslines on the first axis."""
+    output = next(step for step in steps if step.number == reference.step).outputs[reference.output]
+    assert reference.component is not None
+    word = component_names(output)[reference.component]
+    labels = [volume.history[-1]["result"] if is_volume(volume) else "" for volume in volumes]
+    if f"{output.name} {word}" in labels:
+        return labels.index(f"{output.name} {word}")
+    if reference.component >= len(volumes):
+        raise ValueError(f"a line has one slope, so there is none called {word}; name the one called {_LATERAL[0]}")
+    return reference.component
 
 
 def filters_by_name() -> dict[str, type[Method]]:
@@ -167,7 +185,7 @@ def _step(kind: type[Method], table: Mapping[str, Any], earlier: Sequence[Step])
     options = {key: _option(kind, key, value) for key, value in table.items() if key in kind.parameters}
     outputs = _trial(kind, options).outputs()
     own = tuple(range(len(outputs)))
-    outputs += (REMOVED,) if (outputs[0].holds, outputs[0].missing) == ("", "input") else ()
+    outputs += (REMOVED,) if (outputs[0].holds, outputs[0].missing, outputs[0].power) == ("", "input", 1) else ()
     labels = {key: _label(key, table[key]) for key in ("name", "save", "save_removed") if table.get(key) is not None}
     names = tuple(dict.fromkeys(labels[key] for key in ("name", "save") if key in labels))
     for name, step in itertools.product(names, earlier):

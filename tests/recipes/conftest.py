@@ -1,0 +1,1 @@
+from tests.cli.conftest import cube, gpufilt, small_cube  # noqa: F401
