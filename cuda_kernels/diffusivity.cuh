@@ -18,11 +18,18 @@ GF_INLINE real edge_blocking(real strength, real threshold) {
 }
 
 // ECED: the vector w of D = I - w w'.
+//
+// The grid may be a band of a volume that has `nj` rows in a plane, from row `first` on. `energy` and `field` are of
+// that volume. The band's first `moved` rows go to `field`, and the others to the start of `tensor`.
 template <int RANK>
-GF_KERNEL void eced_field(const Site& at, float* tensor, const float* energy, float threshold) {
+GF_KERNEL void eced_field(const Site& at, float* tensor, const float* energy, float threshold, float* field, int first,
+                          int nj, int moved) {
+    const Site whole = {at.i, at.j + first, at.k, at.ni, nj, at.nk};
     const Eigen<RANK> e = eigensolve<true>(Tensor<RANK>::load(at, tensor));
-    const real blocking = edge_blocking(e.values[0], local_threshold(at, energy, threshold));
-    GF_UNROLL for (int a = 0; a < RANK; ++a) at.store(at.component(tensor, a), blocking * e.vectors[0][a]);
+    const real blocking = edge_blocking(e.values[0], local_threshold(whole, energy, threshold));
+    float* out = at.j < moved ? field + whole.index() : tensor + at.index();
+    const offset size = at.j < moved ? whole.size() : at.size();
+    GF_UNROLL for (int a = 0; a < RANK; ++a) write(out + a * size, blocking * e.vectors[0][a], at.nk - at.k);
 }
 
 // EED: the same from the gradient itself.

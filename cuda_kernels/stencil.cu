@@ -142,7 +142,7 @@ GF_KERNEL void diffusion_step(const float* u, const float* previous, float* out,
                                     damping_j[y + 2][x], damping_j[y + 3][x], damping_j[y + 4][x]);
             if (RANK == 3) change = march(pending[n], f[n].flow[0], f[n].damping[0], change);
             if (has_output && own[n].inside())
-                (out + behind)[own[n].place] = keep * column[n][4 - 2 * REACH] + rate * change + recall * recalled[n];
+                (out + behind)[own[n].place] = keep * column[n][4 - 2 * REACH] + CHANGE_UNIT * rate * change + recall * recalled[n];
         }
     }
 }

@@ -6,7 +6,9 @@
 
 namespace gf {
 
-// What flows at one sample: along each axis, half of D G u, and D_aa H u / 64.
+constexpr float CHANGE_UNIT = 1.0f / 64;  // sums come out as A u / CHANGE_UNIT, which spares each term a product
+
+// What flows at one sample: along each axis, 2 D G u, and D_aa H u.
 template <int RANK>
 struct Flux {
     real flow[RANK], damping[RANK];
@@ -34,26 +36,26 @@ GF_INLINE Flux<RANK> flux(const real (&near)[RANK][5], const real (&field)[FIELD
             flow = difference[a] - field[a] * across;
             diagonal = 1.0f - field[a] * field[a];
         }
-        f.flow[a] = 0.25f * scale * flow;
-        f.damping[a] = (1.0f / 64) * scale * diagonal
-                     * (near[a][0] + near[a][4] - 4.0f * (near[a][1] + near[a][3]) + 6.0f * near[a][2]);
+        f.flow[a] = scale * flow;
+        f.damping[a] = scale * diagonal * (near[a][0] + near[a][4] - 4.0f * (near[a][1] + near[a][3]) + 6.0f * near[a][2]);
     }
     return f;
 }
 
 // One axis's share of A u, from the flow at -1 and 1 and the damping at -2 ... 2.
 GF_INLINE real divergence(real before, real after, real h0, real h1, real h2, real h3, real h4) {
-    return after - before - (h0 + h4) + 4.0f * (h1 + h3) - 6.0f * h2;
+    return (16.0f * (after - before) - (h0 + h4)) + (4.0f * (h1 + h3) - 6.0f * h2);
 }
 
 // The same sum for a schedule that marches along an axis. It takes the flux at one position, with `others`, the
-// share of the other axes there, and returns A u two positions back. `pending` carries the four unfinished sums.
-GF_INLINE real march(real (&pending)[4], real flow, real damping, real others) {
+// share of the other axes there, and returns A u two positions back. `pending` carries the four unfinished sums,
+// the last with its sign changed. A `sign` of -1 reverses the flow.
+GF_INLINE real march(real (&pending)[4], real flow, real damping, real others, float sign = 1.0f) {
     const real finished = pending[0] - damping;
-    pending[0] = pending[1] + flow + 4.0f * damping;
+    pending[0] = pending[1] + 16.0f * sign * flow + 4.0f * damping;
     pending[1] = pending[2] + others - 6.0f * damping;
-    pending[2] = pending[3] - flow + 4.0f * damping;
-    pending[3] = -damping;
+    pending[2] = 4.0f * damping - pending[3] - 16.0f * sign * flow;
+    pending[3] = damping;
     return finished;
 }
 

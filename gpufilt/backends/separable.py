@@ -49,6 +49,15 @@ def separable(
     return out
 
 
+def band_of_separable(
+    backend: CpuBackend, u: Array, weights: Sequence[ArrayLike], times: Array, first: int, out: Array
+) -> Array:
+    """`separable` of a volume on the CPU, for as many of its crosslines from `first` on as `out` has."""
+    rows = tuple(_folded(np.asarray(w, float), n) for w, n in zip(weights, u.shape, strict=True))
+    _on_cpu(backend, u.shape, u, times, out, rows, first)
+    return out
+
+
 def _folded(weights: NDArray[np.float64], length: int) -> NDArray[np.float64]:
     """The same filter with a radius of at most `length`: a mirrored row repeats every 2 * length samples."""
     radius = len(weights) // 2
@@ -77,8 +86,10 @@ def _three_rows(weights: Weights) -> tuple[Any, Any, Any]:
 
 
 @_separable.on("cpu")
-def _on_cpu(backend: CpuBackend, shape: tuple[int, ...], u: Array, times: Array, out: Array, weights: Weights) -> None:
-    ni, nj, nk = as_grid(shape)
+def _on_cpu(
+    backend: CpuBackend, shape: tuple[int, ...], u: Array, times: Array, out: Array, weights: Weights, first: int = 0
+) -> None:
+    (ni, whole, nk), nj = as_grid(shape), as_grid(out.shape)[1]
     rows = _three_rows(weights)
     ri, rj, rk = (len(row) // 2 for row in rows)
     margin, slots, threads = 16 * -(-rk // 16), min(2 * ri + _GROUP, ni), thread_count()
@@ -101,7 +112,7 @@ def _on_cpu(backend: CpuBackend, shape: tuple[int, ...], u: Array, times: Array,
     backend.launch(
         _HOST,
         spans * blocks * -(-ni // depth),
-        *(u, times, out, ni, nj, nk, 0, nj),
+        *(u, times, out, ni, whole, nk, first, nj),
         *map(backend.constant, rows),
         *(ri, rj, rk, depth, block, span, table, margin, padded, pitch),
         scratch=scratch,

@@ -20,7 +20,7 @@ Box: TypeAlias = tuple[slice, ...]  # with a start and a stop for every axis
 
 @dataclass(frozen=True)
 class Block:
-    """The whole volume, a tile or a sample of it. Its arrays may be the caller's memory: never write to them."""
+    """The whole volume, a tile or a sample of it. Its arrays may be the caller's: write only to `disposable` data."""
 
     backend: Backend
     data: Array  # 2-D or 3-D; missing samples are zero unless the Input keeps NaN
@@ -32,12 +32,14 @@ class Block:
     origin: tuple[int, ...] = ()  # of the block in the whole volume
     whole_shape: tuple[int, ...] = ()
     report: Callable[[float], None] = lambda _: None  # takes the fraction done
+    disposable: bool = False  # `data` is a copy that nothing else reads, made for a Method that `overwrites`
 
     def step(self, start: float, stop: float, data: Array = None) -> Block:
         """This block for one step of a longer filter: its progress runs from `start` to `stop`, on `data` if given."""
         return dataclasses.replace(
             self,
             data=self.data if data is None else data,
+            disposable=False,
             report=lambda fraction: self.report(start + (stop - start) * fraction),
         )
 

@@ -108,6 +108,8 @@ class FilterJob:
             raw = self.cut(backend, box, self.sources)
             block = self._block(backend, box, raw)
             block = dataclasses.replace(block, report=report) if report else block
+            if self._inner.overwrites and block.unit != 1:  # scaling has copied the data
+                block = dataclasses.replace(block, disposable=True)
             with blaming(estimate):
                 results = self._inner.apply(block, dict(estimate.numbers))
                 results = results if isinstance(results, tuple) else (results,)

@@ -40,6 +40,7 @@ class Method:
     inputs: ClassVar[tuple[Input, ...]] = (AMPLITUDES, LIVE)
     mask: ClassVar[str] = "live"  # the input, if it is given, that says which samples of the data are live
     added: ClassVar[tuple[str, ...]] = ()  # options that the filter's first release lacked
+    overwrites: ClassVar[bool] = False  # whether `apply` may work in the data of a block that is `disposable`
     command: ClassVar[bool] = True  # whether `gpufilt NAME IN OUT` is made for it
     command_help: ClassVar[str] = ""  # what the command's help says beyond the function's summary
 

@@ -9,6 +9,7 @@ from gpufilt.backends import get_backend
 from gpufilt.engine import example_data
 from gpufilt.filters.diffusion.ced import _ced_field
 from gpufilt.filters.diffusion.eced import _eced_field
+from gpufilt.filters.structure.tensor import suits_bands
 from gpufilt.synthetic import faulted, noisy, plane_wave, snr
 
 flows = pytest.mark.parametrize("flow", [gf.eced, gf.eed, gf.ced], ids=lambda function: function.__name__)
@@ -62,7 +63,7 @@ def test_infinite_contrast_is_linear_diffusion(backend, flow, shape):
 def test_the_diffusivity_has_weickerts_constant(backend):
     engine = get_backend(backend)
     tensor = engine.asarray(np.array([[0, 0], [0, 0], [4, 0]]).reshape(3, 1, 2))
-    engine.run(_eced_field, (1, 2), tensor, None, 4.0)
+    engine.run(_eced_field, (1, 2), tensor, None, 4.0, None, 0, 1, 0)
     np.testing.assert_allclose(1 - engine.to_host(tensor)[1, 0] ** 2, [0.96366, 1], atol=1e-5)
 
 
@@ -160,3 +161,16 @@ def test_a_real_muted_line_keeps_its_mutes(shared_data):
     assert muted.any()
     assert not result[muted].any()
     assert snr(data, result) > 6
+
+
+@pytest.mark.parametrize("options", [{}, {"preserve_faults": True, "time": 1}, {"contrast": 0.3, "rho": (1, 1.5, 3)}])
+@pytest.mark.parametrize("muted", [False, True])
+def test_eced_in_bands_equals_eced_at_once(options, muted, monkeypatch):
+    data = 1000 * noisy(faulted((9, 70, 37), 1).clean, 3)
+    data[2:5, 10:40, :8] *= not muted
+    given, options = data.copy(), {"rho": 2, "backend": "cpu", **options}
+    at_once = gf.eced(data, **options)
+    monkeypatch.setattr("gpufilt.filters.structure.tensor._BANDED", 0)
+    assert suits_bands(get_backend("cpu"), data.shape, options["rho"])
+    np.testing.assert_array_equal(gf.eced(data, **options), at_once)
+    np.testing.assert_array_equal(data, given)

@@ -23,6 +23,7 @@ from gpufilt.engine import (
 from gpufilt.filters.diffusion.flow import Contrast, Flow, TensorDiffusion, Time
 from gpufilt.filters.structure.eigen import leading_pair, solve_with_numpy
 from gpufilt.filters.structure.smoothing import axis_scales, gaussian
+from gpufilt.filters.structure.tensor import suits_bands, tensor_in_bands
 
 
 class Eced(TensorDiffusion):
@@ -32,9 +33,21 @@ class Eced(TensorDiffusion):
         return leading_pair(flow.backend, flow.tensor(self.sigma, self.rho))[0]
 
     def field(self, flow: Flow, energy: Array, threshold: float) -> Array:
-        tensor = flow.tensor(self.sigma, self.rho)
-        flow.backend.run(_eced_field, flow.u.shape, tensor, energy, threshold)
-        return tensor[: flow.u.ndim]
+        backend, shape = flow.backend, flow.u.shape
+        if not suits_bands(backend, shape, self.rho):
+            tensor = flow.tensor(self.sigma, self.rho)
+            backend.run(_eced_field, shape, tensor, energy, threshold, None, 0, shape[-2], 0)
+            return tensor[: len(shape)]
+        flow.free_spare()
+        # The field takes the place of the gradient. Rows that the next band still reads wait until it has.
+        field, waiting = flow.vectors, None
+        for first, tensor, needed in tensor_in_bands(backend, flow.u, self.sigma, self.rho, flow.block.live, field):
+            if waiting is not None:
+                field[:, :, first - waiting.shape[2] : first] = waiting
+            moved, waiting = tensor.shape[2] - needed, None
+            backend.run(_eced_field, tensor.shape[1:], tensor, energy, threshold, field, first, shape[1], moved)
+            waiting = tensor[:3, :, moved:].copy()
+        return field
 
     def cycle_times(self) -> list[float]:
         if not self.preserve_faults:
@@ -78,7 +91,7 @@ class Eced(TensorDiffusion):
 def _change(flow: Flow, field: Array) -> Array:
     """How much the data changes along the layers, averaged over a wavelet's length but hardly across traces."""
     flow.backend.run(_change_along_layers, flow.u.shape, flow.u, field, flow.spare)
-    return gaussian(flow.backend, flow.spare, axis_scales(flow.u.ndim, 0.6, 3.0), out=flow.work[-1])
+    return gaussian(flow.backend, flow.spare, axis_scales(flow.u.ndim, 0.6, 3.0))
 
 
 def _as_factor(flow: Flow, change: Array, threshold: float) -> Array:
@@ -95,9 +108,15 @@ def edge_blocking(strength: Array, energy: Array, threshold: float) -> Array:
 
 
 @kernel("diffusivity.cuh", paired=True)
-def _eced_field(tensor: Array, energy: Array, threshold: float, *, rank: int) -> None:
+def _eced_field(
+    tensor: Array, energy: Array, threshold: float, field: Array, first: int, nj: int, moved: int, *, rank: int
+) -> None:
     values, vectors = solve_with_numpy(tensor)
-    tensor[:rank] = edge_blocking(values[0], energy, threshold) * vectors[0]
+    energy = None if energy is None else energy[..., first : first + tensor.shape[-2], :]
+    found = edge_blocking(values[0], energy, threshold) * vectors[0]
+    tensor[:rank, ..., moved:, :] = found[..., moved:, :]
+    if moved:
+        field[..., first : first + moved, :] = found[..., :moved, :]
 
 
 @kernel("diffusivity.cuh")

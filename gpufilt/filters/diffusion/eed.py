@@ -32,8 +32,8 @@ class Eed(TensorDiffusion):
 
     def _gradient(self, flow: Flow) -> Array:
         for axis in range(flow.u.ndim):
-            gaussian(flow.backend, flow.u, self.sigma, derivative=axis, out=flow.work[axis])
-        return flow.work[: flow.u.ndim]
+            gaussian(flow.backend, flow.u, self.sigma, derivative=axis, out=flow.vectors[axis])
+        return flow.vectors
 
 
 @kernel("diffusivity.cuh")

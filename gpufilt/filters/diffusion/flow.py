@@ -29,14 +29,36 @@ class Flow:
 
     def __init__(self, block: Block) -> None:
         self.block, self.backend = block, block.backend
-        self.u, self.covered = fill_missing(block.backend, block.data, block.live)
-        self.work = block.backend.empty((3 * self.u.ndim - 3, *self.u.shape))
-        self.spare = block.backend.empty(self.u.shape)
+        if block.disposable and block.live is None:
+            self.u, self.covered = block.data, None
+        else:
+            self.u, self.covered = fill_missing(block.backend, block.data, block.live)
 
     @cached_property
     def energy(self) -> Array:
-        """The local mean square of the input."""
+        """The local mean square of the input. Ask for it before the first cycle, which may overwrite that."""
         return local_energy(self.backend, self.block.data, self.block.live)
+
+    @cached_property
+    def work(self) -> Array:
+        """Room for a tensor."""
+        return self.backend.empty((3 * self.u.ndim - 3, *self.u.shape))
+
+    @cached_property
+    def vectors(self) -> Array:
+        """Room for a vector, for filters that never hold a whole tensor."""
+        return self.backend.empty((self.u.ndim, *self.u.shape))
+
+    @cached_property
+    def spare(self) -> Array:
+        """Room for one volume."""
+        return self.backend.empty(self.u.shape)
+
+    def free_spare(self) -> None:
+        """Give back the memory of `spare` until it is next needed."""
+        if (spare := vars(self).pop("spare", None)) is self.block.data:  # which the block holds on to
+            spare[...] = self.u
+            self.u = spare
 
     def relative(self, values: Array) -> Array:
         """`values` as a multiple of the local energy."""
@@ -61,6 +83,8 @@ Contrast: TypeAlias = Annotated[float | None, Number(infinite=True)]
 
 class TensorDiffusion(Method):
     """du/dt = div(D grad u), where a subclass makes D from u and a threshold."""
+
+    overwrites = True
 
     def strength(self, flow: Flow) -> Array:
         """What the square of the contrast is compared with."""

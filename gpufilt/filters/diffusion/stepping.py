@@ -107,7 +107,7 @@ def _on_cpu(backend: CpuBackend, shape: tuple[int, ...], *arguments: Any, **cons
     slabs = 1 if blocks >= 4 * threads else min(threads // math.gcd(threads, blocks), -(-ni // 8))
     depth = -(-ni // slabs)
     pitch = 16 * (-(-nk // 16) + 2)
-    scratch = 16 + (9 + 4 * block * (len(shape) == 3)) * pitch
+    scratch = 16 + (21 + 4 * block * (len(shape) == 3)) * pitch
     items = blocks * -(-ni // depth)
     backend.launch(_HOST, items, *arguments, ni, nj, nk, depth, block, pitch, scratch=scratch, **constants)
 

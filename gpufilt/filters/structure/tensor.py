@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import combinations_with_replacement
 from typing import Annotated, Any
 
 from gpufilt.backends import Array, Backend
+from gpufilt.backends.separable import band_of_separable
 from gpufilt.engine import (
     Block,
     Estimate,
@@ -24,7 +25,9 @@ from gpufilt.engine import (
     implements,
     per_axis,
 )
-from gpufilt.filters.structure.smoothing import divide, fill_missing, gaussian
+from gpufilt.filters.structure.smoothing import divide, fill_missing, gaussian, gaussian_weights
+
+_BANDS, _BANDED = 4, 2**20  # from this many samples on, the tensor may be made in that many bands
 
 
 def tensor_of(
@@ -39,10 +42,7 @@ def tensor_of(
     # Gradients wait in the places of components that are made after their last use, so one spare volume is enough.
     spare = backend.empty(u.shape) if spare is None else spare
     gradient = [tensor[2], spare] if u.ndim == 2 else [tensor[3], tensor[5], spare]
-    for axis, component in enumerate(gradient):
-        gaussian(backend, u, sigma, derivative=axis, out=component)
-        if live is not None:
-            component *= live
+    _fill_gradient(backend, u, sigma, live, gradient)
     for component, (a, b) in zip(tensor, pairs, strict=True):
         gaussian(backend, gradient[a], rho, times=gradient[b], out=component)
     if live is not None:
@@ -50,6 +50,45 @@ def tensor_of(
         for component in tensor:
             divide(backend, component, weight)
     return tensor
+
+
+def suits_bands(backend: Backend, shape: tuple[int, ...], rho: Scales) -> bool:
+    """Whether `tensor_in_bands` can be used, and saves memory worth having. A GPU is quicker with the whole tensor."""
+    if backend.name != "cpu" or len(shape) < 3 or math.prod(shape) < _BANDED:
+        return False
+    return shape[1] >= _BANDS * max(len(gaussian_weights(per_axis(rho, 3)[1])), _BANDS)
+
+
+def tensor_in_bands(
+    backend: Any, u: Array, sigma: Scales, rho: Scales, live: Array, gradient: Array
+) -> Iterator[tuple[int, Array, int]]:
+    """`tensor_of` a volume, a band of crosslines at a time, through the `gradient` that it fills first.
+
+    Yields the band's first crossline, its tensor, which the next overwrites, and how many of its last crosslines the
+    next reads of the gradient. The caller may overwrite the gradient before those.
+    """
+    _fill_gradient(backend, u, sigma, live, gradient)
+    weights = [gaussian_weights(width) for width in per_axis(rho, 3)]
+    (ni, nj, nk), height = u.shape, -(-u.shape[1] // _BANDS)
+    known = None if live is None else backend.asarray(live)
+    memory = backend.empty(((6 + (live is not None)) * ni * height * nk,))
+    for first in range(0, nj, height):
+        shape = (6 + (live is not None), ni, min(height, nj - first), nk)
+        band = memory[: math.prod(shape)].reshape(shape)
+        for component, (a, b) in zip(band, combinations_with_replacement(range(3), 2), strict=False):
+            band_of_separable(backend, gradient[a], weights, gradient[b], first, component)
+        if live is not None:
+            band_of_separable(backend, known, weights, None, first, band[6])
+            for component in band[:6]:
+                divide(backend, component, band[6])
+        yield first, band[:6], len(weights[1]) // 2 if first + height < nj else 0
+
+
+def _fill_gradient(backend: Backend, u: Array, sigma: Scales, live: Array, gradient: Iterable[Array]) -> None:
+    for axis, component in enumerate(gradient):
+        gaussian(backend, u, sigma, derivative=axis, out=component)
+        if live is not None:
+            component *= live
 
 
 class StructureTensor(Method):
