@@ -150,7 +150,10 @@ def placed(estimate: Estimate, geometry: Geometry) -> Estimate:
 
 
 def _moved(estimate: Estimate, kind: type[Method], geometry: Geometry) -> Estimate:
-    """The estimate with its sample indices counted on another vertical axis, so that they mean the same times."""
+    """The estimate with its sample indices counted on another vertical axis, so that they mean the same times.
+
+    Lists of frequencies, such as the corners of a band-pass, keep their hertz too.
+    """
     there, here = estimate.vertical, geometry.vertical
     if not there or there == here or there["unit"] != here["unit"]:
         return estimate
@@ -165,6 +168,9 @@ def _moved(estimate: Estimate, kind: type[Method], geometry: Geometry) -> Estima
     for name, option in kind.declared().items():
         if isinstance(option, Several) and option.measure == "position" and options.get(name) is not None:
             options[name] = np.floor(moved(options[name]) + 0.5)
+        if isinstance(option, Several) and option.measure == "frequency" and options.get(name) is not None:
+            scale = abs(here["step"] / there["step"])
+            options[name] = [float(f"{scale * value:.12g}") for value in option.check(name, options[name])]
     if "times" in numbers:
         numbers["times"] = moved(numbers["times"])
     result = dataclasses.replace(estimate, options=options, numbers=numbers, vertical=here)

@@ -72,6 +72,7 @@ class Frame:
         if output.power != 1 or output.holds:
             result.name = output.name
             result.attrs = {key: value for key, value in result.attrs.items() if key not in _OF_THE_QUANTITY}
+            result.attrs |= {"units": output.unit} if output.unit else {}
         return result
 
     def _aligned(self, declared: Input, array: Any) -> Any:

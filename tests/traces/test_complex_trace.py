@@ -89,10 +89,10 @@ def test_a_bed_is_brightest_where_it_tunes():
 
 
 @pytest.mark.parametrize("top", [0.06, 0.15, 0.35])
-def test_default_frequencies_divide_the_band_of_the_signal(top):
+def test_default_frequencies_divide_the_power_of_the_signal(top):
     data = gf.bandpass(noise((60, 600)), corners=top * np.array([0.2, 0.25, 0.95, 1])) + 0.02 * noise((60, 600), 1)
     chosen = gf.estimate(gf.spectral_decomposition, data).numbers["frequencies"]
-    assert np.divide(chosen, top) == pytest.approx([0.4, 0.6, 0.8], abs=0.08)
+    assert np.divide(chosen, top) == pytest.approx([0.35, 0.6, 0.85], abs=0.04)
     np.testing.assert_array_equal(gf.spectral_decomposition(data), gf.spectral_decomposition(data, frequencies=chosen))
 
 

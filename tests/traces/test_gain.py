@@ -33,6 +33,11 @@ def test_a_bottom_a_million_times_quieter_is_as_exact_as_the_top(backend):
     np.testing.assert_allclose(gf.agc(data, backend=backend), data / scipy_rms(data, 125), rtol=1e-5)
 
 
+def test_a_trace_is_evened_however_quiet_it_is_beside_the_others(backend):
+    data = noise((2, 100))
+    np.testing.assert_allclose(gf.agc(data * [[1], [1e-25]], backend=backend), gf.agc(data), rtol=1e-5)
+
+
 def test_missing_samples_do_not_count(backend):
     data = noise((5, 90))
     data[1], data[2, :30], data[3, 70:], data[4, 40:44] = 0, 0, 0, np.nan

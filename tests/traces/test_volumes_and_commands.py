@@ -70,6 +70,27 @@ def test_the_gain_is_kept_in_a_file_and_taken_off(gpufilt, cube):
     assert (gain.name, kind_of(gain.name, gain.data / gain.data.max())) == ("AGC gain", "attribute")
 
 
+def test_a_recipe_takes_the_gain_off_again():
+    volume = gf.Volume.from_array(noise((20, 90)), interval=4)
+    first = {"filter": "agc", "window": "100 ms", "keep_gain": True, "name": "even"}
+    recipe = gf.Recipe([first, {"filter": "remove_agc", "gain": "even.gain", "save": "back"}])
+    np.testing.assert_allclose(recipe.run(volume)["back"].data, volume.data, rtol=3e-7)
+
+
+@pytest.mark.parametrize("name", ["bandpass", "spectral_decomposition"])
+def test_an_estimate_keeps_its_hertz_at_another_sample_interval(name):
+    function, options = getattr(gf, name), STEPS[name][0]
+    coarse, fine = (gf.Volume.from_array(noise((3, 90)), interval=interval) for interval in (4, 3))
+    settled = gf.estimate(function, coarse, **options)
+    for again in ({}, options):
+        assert snr(function(fine, **options).data, function(fine, estimate=settled, **again).data) > 100
+
+
+def test_an_xarray_says_its_unit():
+    found = gf.instantaneous_frequency(gf.Volume.from_array(noise((3, 90)), interval=4).to_xarray())
+    assert (found.name, found.attrs["units"]) == ("frequency", "cycles/sample")
+
+
 def test_commands_say_what_is_wrong(gpufilt, cube):
     assert "--corners 4Hz,8Hz,50Hz,70Hz" in gpufilt("bandpass in.sgy out.sgy", code=1).err
     assert "--corners 4Hz,8Hz,50Hz,70Hz" in gpufilt("bandpass in.sgy out.sgy --corners 4,8,50,70", code=1).err

@@ -119,9 +119,9 @@ def bandpass(
     data : array or volume
         (trace, time) or (inline, crossline, time).
     corners : four frequencies
-        They must be given, and rise, as in 4 Hz, 8 Hz, 50 Hz, 70 Hz. Bare numbers are in cycles per sample. Two zeros
-        at the start make a low-pass, and 0.5 twice at the end a high-pass. Corners may lie beyond the Nyquist
-        frequency: the frequencies that the data has get the same gain as on a finer survey.
+        The four corners, from low to high, as in 4 Hz, 8 Hz, 50 Hz, 70 Hz. They have no default. Bare numbers are in
+        cycles per sample. Two zeros at the start make a low-pass, and 0.5 twice at the end a high-pass. Corners may
+        lie beyond the Nyquist frequency: the data's frequencies get the same gain as on a finer survey.
 
     Returns
     -------

@@ -25,6 +25,7 @@ from gpufilt.engine import (
     implements,
 )
 from gpufilt.filters.attributes.spectrum import (
+    Spectrum,
     band_responses,
     filtered,
     hilbert_response,
@@ -35,6 +36,7 @@ from gpufilt.filters.traces.alone import OnSpectra
 
 THREE = ("low", "middle", "high")
 _MOST = 64  # frequencies, each of which is a volume
+_APART, _HIGHEST = 1.3, 0.45  # the least ratio of default frequencies, and their limit in cycles per sample
 _RINGING = 6  # a band of width w has died away, to 1 in 5,000, after this many times 1 / w samples
 _LONGEST = 2**15  # zeros after a trace: enough for a band 0.2 Hz wide at 1 ms
 
@@ -55,7 +57,7 @@ class SpectralDecomposition(OnSpectra):
         return (Output("magnitude", "stack", count, missing="zero", holds="spectral magnitude", parts=parts),)
 
     def settle(self, samples: Samples) -> Numbers:
-        centres = self.frequencies or np.linspace(*sampled_spectrum(samples, "data").signal_band(), 5)[1:-1]
+        centres = self.frequencies or _three_frequencies(sampled_spectrum(samples, "data"))
         return {**super().settle(samples), "frequencies": list(centres)}
 
     def needs(self, numbers: Numbers, ndim: int) -> Needs:
@@ -64,7 +66,7 @@ class SpectralDecomposition(OnSpectra):
     def apply(self, block: Block, numbers: Numbers) -> Array:
         from scipy import fft
 
-        backend, count, centres = block.backend, block.data.shape[-1], numbers["frequencies"]
+        backend, count, centres = block.backend, block.data.shape[-1], self.frequencies or numbers["frequencies"]
         if len(centres) != self.outputs()[0].count or not all(0 < centre < 0.5 for centre in centres):
             raise ValueError(f"the estimate needs {self.outputs()[0].count} frequencies between 0 and 0.5")
         widths = [min(self.bandwidth * centre, 0.5 - centre) for centre in centres]  # no band is cut off at Nyquist
@@ -72,13 +74,12 @@ class SpectralDecomposition(OnSpectra):
         frequencies = fft.rfftfreq(length)
         bands = [band_responses(np.array([f, f + w]), frequencies)[0] for f, w in zip(centres, widths, strict=True)]
         responses = [band * turn for band in bands for turn in (1, hilbert_response(frequencies))]
-        out = backend.empty((len(centres), *block.data.shape))
+        out = backend.zeros((len(centres), *block.data.shape))
         traces = out.reshape(len(centres), -1, count)
         for part, n, result in filtered(backend, without_offset(block, numbers["offset"])[0], responses, length):
-            band = traces[n // 2, part]
-            band[...] = backend.xp.hypot(band, result) if n % 2 else result
+            traces[n // 2, part] += result * result
             block.report(part.start / traces.shape[1])
-        return out
+        return backend.xp.sqrt(out, out=out)
 
     def remark(self, estimate: Callable[[], Estimate], volume: Any) -> str:
         if self.frequencies:
@@ -94,6 +95,16 @@ class SpectralDecomposition(OnSpectra):
     def examples(cls) -> Iterator[Example]:
         yield Example(cls(), {"data": example_data(2)})
         yield Example(cls(frequencies=(0.06, 0.1)), {"data": example_data(3)})
+
+
+def _three_frequencies(spectrum: Spectrum) -> list[float]:
+    """The middles of the thirds of the power that stands above the noise floor. All times count alike."""
+    mean = (spectrum.power / spectrum.power.max(axis=1, keepdims=True)).mean(axis=0)
+    signal = np.maximum(mean - np.quantile(mean, 0.2), 1e-6)
+    average = Spectrum(spectrum.times[:1], spectrum.frequencies, signal[None])
+    low, middle, high = (float(average.reference_frequency(share)[0]) for share in (1 / 6, 1 / 2, 5 / 6))
+    middle = min(middle, _HIGHEST / _APART)
+    return [min(low, middle / _APART), middle, min(max(high, middle * _APART), _HIGHEST)]
 
 
 @implements(SpectralDecomposition)
@@ -119,7 +130,7 @@ def spectral_decomposition(
         (trace, time) or (inline, crossline, time).
     frequencies : one or more, optional
         The centres of the bands, from low to high, as in 15 Hz, 30 Hz, 45 Hz. Bare numbers are in cycles per sample.
-        By default the three that divide the band of the data's signal into quarters; the estimate holds them.
+        By default the three below which 1/6, 1/2 and 5/6 of the signal's power lie; the estimate holds them.
     bandwidth : float
         The width of a band at half its height, as a share of its frequency. A narrower band parts frequencies better,
         and smears an event further in time: over 1 / bandwidth periods.

@@ -26,7 +26,7 @@ from gpufilt.filters.traces.alone import AlongTraces
 from gpufilt.filters.traces.sliding import WindowLength, window_rms
 
 _QUIETEST = 1e-8  # of a trace's loudest window: silence gets a finite gain, which can be taken off again
-_SMALLEST = 1e-30  # of data scaled to about 1
+_SMALLEST = np.float32(1e-37)  # whose reciprocal float32 can still hold
 
 
 class Agc(AlongTraces):
@@ -35,15 +35,15 @@ class Agc(AlongTraces):
     command_help = "With --keep-gain, the gain goes beside OUT, as in out_gain.sgy, for remove-agc."
 
     def outputs(self) -> tuple[Output, ...]:
-        both = Output("balanced", power=0, holds=""), Output("gain", power=-1, missing="zero", holds="AGC gain")
+        both = Output("evened", power=0, holds=""), Output("gain", power=-1, missing="zero", holds="AGC gain")
         return both[: 1 + self.keep_gain]
 
     def apply(self, block: Block, numbers: Numbers) -> Array | tuple[Array, ...]:
         xp, rms = block.backend.xp, window_rms(block, self.window)
-        floor = xp.maximum(np.float32(_QUIETEST) * rms.max(axis=-1, keepdims=True), np.float32(_SMALLEST))
-        # A trace of zeros has no gain, like a missing one.
-        has_data = (block.data.max(axis=-1, keepdims=True) > 0) | (block.data.min(axis=-1, keepdims=True) < 0)
-        gain = xp.divide(has_data, xp.maximum(rms, floor, out=rms), out=rms)
+        loudest = rms.max(axis=-1, keepdims=True)
+        # A trace of zeros gets the gain 0, like a missing one.
+        floor = xp.where(loudest > 0, xp.maximum(np.float32(_QUIETEST) * loudest, _SMALLEST), np.float32(np.inf))
+        gain = xp.reciprocal(xp.maximum(rms, floor, out=rms), out=rms)
         return (block.data * gain, gain)[: 1 + self.keep_gain]
 
     @classmethod

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
 
-from gpufilt.backends import Array
+from gpufilt.backends import Array, Backend, kernel
 from gpufilt.engine import (
     Block,
     Choice,
@@ -37,6 +36,17 @@ def _complex_trace(block: Block, numbers: Numbers) -> Array:
     return analytic(block.backend, without_offset(block, numbers["offset"])[0])
 
 
+def _angle(backend: Backend, real: Array, imaginary: Array, half_turn: float) -> Array:
+    out = backend.empty(real.shape)
+    backend.run(_complex_angle, out.shape, real, imaginary, out, half_turn)
+    return out
+
+
+@kernel("traces.cuh")
+def _complex_angle(x: Array, y: Array, out: Array, half_turn: float) -> None:
+    out[...] = half_turn * np.clip(np.arctan2(y, x + 0) / np.pi, -1, 1)  # adding 0 turns -0 into 0
+
+
 class Envelope(OnSpectra):
     """The magnitude of the complex trace."""
 
@@ -44,7 +54,10 @@ class Envelope(OnSpectra):
         return (Output("envelope", missing="zero", holds="envelope"),)
 
     def apply(self, block: Block, numbers: Numbers) -> Array:
-        return block.backend.xp.hypot(*_complex_trace(block, numbers))
+        squares = _complex_trace(block, numbers)
+        squares *= squares
+        power = squares[0] + squares[1]
+        return block.backend.xp.sqrt(power, out=power)
 
 
 class InstantaneousPhase(OnSpectra):
@@ -55,9 +68,7 @@ class InstantaneousPhase(OnSpectra):
 
     def apply(self, block: Block, numbers: Numbers) -> Array:
         real, imaginary = _complex_trace(block, numbers)
-        phase = block.backend.xp.arctan2(imaginary, real)
-        phase *= np.float32(180 / math.pi)
-        return block.backend.xp.clip(phase, -180, 180, out=phase)
+        return _angle(block.backend, real, imaginary, 180)
 
 
 class InstantaneousFrequency(OnSpectra):
@@ -96,9 +107,8 @@ class InstantaneousFrequency(OnSpectra):
             turn[..., :-1] += step
         del parts, x, y, next_x, next_y, first, second, step
         cosine, sine = turns if self.window == 1 else (window_sums(backend, turn, self.window) for turn in turns)
-        frequency = backend.xp.arctan2(sine, cosine)
-        frequency *= np.float32((1 if self.outputs()[0].unit == _PER_SAMPLE else 1000 / self.interval) / (2 * math.pi))
-        return frequency
+        nyquist = 0.5 if self.outputs()[0].unit == _PER_SAMPLE else 500 / self.interval
+        return _angle(backend, cosine, sine, nyquist)
 
     @classmethod
     def examples(cls) -> Iterator[Example]:

@@ -31,9 +31,12 @@ def _window_sums(u: Array, out: Array, reach: int, rim: float) -> None:
 
 def window_rms(block: Block, length: float) -> Array:
     """The root mean square of the live samples in the window."""
-    backend, xp = block.backend, block.backend.xp
-    power = window_sums(backend, block.data * block.data, length)
-    live = backend.constant(np.ones((1, power.shape[-1]))) if block.live is None else backend.asarray(block.live)
+    backend, xp, u = block.backend, block.backend.xp, block.data
+    # Each trace is scaled by its own peak, or the squares of one that is far quieter than the rest would vanish.
+    peaks = xp.maximum(xp.maximum(u.max(axis=-1, keepdims=True), -u.min(axis=-1, keepdims=True)), np.float32(1e-37))
+    power = u / peaks
+    power = window_sums(backend, xp.square(power, out=power), length)
+    live = backend.constant(np.ones((1, u.shape[-1]))) if block.live is None else backend.asarray(block.live)
     counts = window_sums(backend, live, length)
     power /= xp.maximum(counts, np.float32(1), out=counts)
-    return xp.sqrt(power, out=power)
+    return xp.multiply(xp.sqrt(power, out=power), peaks, out=power)
