@@ -117,6 +117,7 @@ class Report:
         kept = [row for row in self.earlier.values() if written.isdisjoint(row.outputs)]
         named = {os.path.realpath(row.input) for row in rows}
         shown = [*rows, *(replace(row, status="earlier") for row in kept if os.path.realpath(row.input) not in named)]
+        measured = [self.earlier.get(row.key, row) if row.seconds is None else row for row in rows]
         page, table = self._place(".html"), self._place(".csv")
         parts = (
             templates()
@@ -129,7 +130,7 @@ class Report:
                 tally=tally(shown),
                 trouble=any(row.doubts or row.status in ("failed", "not done") for row in shown),
                 rows=shown,
-                remembered=(json.dumps(asdict(row)) for row in (*rows, *kept) if row.key),
+                remembered=(json.dumps(asdict(row)) for row in (*measured, *kept) if row.key),
                 pictures=self._markup,
             )
         )

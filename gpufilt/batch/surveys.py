@@ -17,6 +17,8 @@ from gpufilt.batch.report import Report, Row, key_of
 from gpufilt.batch.work import Work
 
 _MANY = 40  # surveys, from which on the pictures are made smaller
+# Within fewer bytes, the results are checked at the end. What checking loads would leave later surveys no room to run.
+_TIGHT = 200 << 20
 
 
 @dataclass
@@ -51,13 +53,19 @@ class Batch:
         self.folder.mkdir(parents=True, exist_ok=True)
         self.rows[:] = [Row(path) for path in self.inputs]
         taken = {os.path.realpath(path): f"the input {path}" for path in self.inputs}
+        tight = self.memory is not None and self.memory < _TIGHT
         with closing(Report(self.folder, self.title, self.say)) as report:
             try:
                 for number, path in enumerate(self.inputs):
                     self.say(f"[{number + 1}/{len(self.inputs)}] {path}")
-                    if work := self._attempt(self.rows[number], taken):
+                    work = self._attempt(self.rows[number], taken)
+                    if work and not tight:
                         self.rows[number] = self._checked(self.rows[number], work, report)
+                    del work  # the next survey needs the room
                     report.write_when_due(self.rows)
+                for number, row in enumerate(self.rows):
+                    if row.outputs and tight:
+                        self.rows[number] = self._checked(row, None, report)
             finally:
                 self.pages[:] = report.write(self.rows)
 
@@ -75,6 +83,7 @@ class Batch:
                 taken |= {os.path.realpath(path): f"an output of {row.input}" for path in paths}
                 if not (skipped := work.up_to_date and all(path.exists() for path in paths)):
                     work.run()
+                row.key = key_of(product.path for product in work.products)
         except (BackendError, ConnectionError) as error:
             row.error = str(error)
             raise
@@ -87,14 +96,14 @@ class Batch:
         row.shape = " × ".join(map(str, work.data.shape))
         return work
 
-    def _checked(self, row: Row, work: Work, report: Report) -> Row:
+    def _checked(self, row: Row, work: Work | None, report: Report) -> Row:
         """The row with its measurements. That of a skipped survey is the one from when it was made."""
+        if row.status == "skipped" and (earlier := report.earlier.get(row.key)):
+            if report.has_pictures(row.key):
+                return replace(earlier, input=row.input, status=row.status)
+            row.seconds, row.warnings = earlier.seconds, earlier.warnings
         try:
-            row.key = key_of(product.path for product in work.products)
-            if row.status == "skipped" and (earlier := report.earlier.get(row.key)):
-                if report.has_pictures(row.key):
-                    return replace(earlier, input=row.input, status=row.status)
-                row.seconds, row.warnings = earlier.seconds, earlier.warnings
+            work = work or self.plan(row.input)
             report.keep_pictures(row.key, inspect(work, row, self.memory, compact=len(self.inputs) >= _MANY))
         except Exception as error:  # the outputs are whole, so the survey is done all the same
             row.doubts.append(("not checked", f"The result could not be checked: {error}"))

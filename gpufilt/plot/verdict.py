@@ -124,7 +124,8 @@ class Change:
     def removed(self) -> float:
         """The RMS of the removed part over that of the input about its mean; NaN without data."""
         energy = self.squares - self.total**2 / max(self.count, 1)
-        return math.sqrt(self.removed_squares / energy) if energy > 1e-12 * self.squares else math.nan
+        energy = energy if energy > 1e-12 * self.squares else self.squares  # a constant is all mean
+        return math.sqrt(self.removed_squares / energy) if energy else math.nan
 
     @property
     def signal_lost(self) -> float:

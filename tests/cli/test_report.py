@@ -32,7 +32,7 @@ def page(folder="out"):
     return Path(folder, "report.html").read_text(encoding="utf-8")
 
 
-def run(pairs, step=lambda path: None):
+def run(pairs, step=lambda path: None, memory=None):
     """A batch whose filter turns the first array of each pair into the second."""
 
     def plan(path):
@@ -47,7 +47,7 @@ def run(pairs, step=lambda path: None):
 
     for path, (before, _) in pairs.items():
         np.save(path, np.asarray(before, np.float32))
-    Batch(list(pairs), Path("out"), plan, "trial").run()
+    Batch(list(pairs), Path("out"), plan, "trial", memory).run()
     return table()
 
 
@@ -119,6 +119,14 @@ def test_an_interrupted_batch_leaves_its_report(gpufilt):
     with pytest.raises(KeyboardInterrupt):
         run(dict.fromkeys(("a.npy", "b.npy", "c.npy"), (NOISY, CLEAN)), stop)
     assert [row["status"] for row in table().values()] == ["done", "not done", "not done"]
+
+
+def test_in_little_memory_the_checks_wait_until_all_have_run(gpufilt, monkeypatch):
+    events, count = [], inspection._count
+    monkeypatch.setattr(inspection, "resident", lambda: 60 << 20)
+    monkeypatch.setattr(inspection, "_count", lambda *given: events.append("check") or count(*given))
+    rows = run({"a.npy": (NOISY, CLEAN), "b.npy": (NOISY, NOISY)}, events.append, memory=80 << 20)
+    assert events == ["a.npy", "b.npy", "check", "check"] and rows["b.npy"]["flags"] == "unchanged"
 
 
 def test_names_stay_text(gpufilt):
