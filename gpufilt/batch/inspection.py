@@ -17,7 +17,7 @@ from gpufilt.engine.gaps import holds_data
 from gpufilt.io import Volume, read_provenance
 from gpufilt.plot.panels import Panel, comparison, panel, templates
 from gpufilt.plot.sections import name_of, zoomed
-from gpufilt.plot.styles import style_for
+from gpufilt.plot.styles import style_for, titled
 from gpufilt.plot.verdict import Census, Change, Doubt
 
 _WHOLE = 1 << 22  # samples: a survey of no more is counted whole
@@ -148,7 +148,7 @@ def _pictures(
         elif product.holds != "removed":
             panels += [] if panels else [panel(section, section.before, "Input", amplitudes, _PIXELS, compact)]
             style = amplitudes if product.filtered else style
-            panels.append(panel(section, section.after, product.label.capitalize(), style, _PIXELS, compact))
+            panels.append(panel(section, section.after, titled(product.label), style, _PIXELS, compact))
     yield section.name, panels
     if closer:
         yield "At full resolution, where most was removed", closer

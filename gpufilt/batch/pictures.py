@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from gpufilt.batch.task import FileTask
+from gpufilt.batch.task import FileTask, Target
 from gpufilt.batch.windows import section_of, window
 from gpufilt.engine import Box, Method
 from gpufilt.engine.gaps import holds_data
@@ -35,6 +35,14 @@ def keeps_kind(method: Method) -> bool:
     """Whether the first result is the data filtered, so that their difference means something."""
     first = method.outputs()[0]
     return first.layout == "samples" and first.power == 1 and first.like is None and not first.holds
+
+
+def content_of(task: FileTask, target: Target) -> tuple[str, str]:
+    """What a target holds, such as "most-positive curvature", and in what unit."""
+    output = task.method.outputs()[target.output]
+    if target.removed:
+        return "removed", ""
+    return (output.holds if output.holds and target.component is None else target.label), output.unit
 
 
 class Slices:
@@ -84,7 +92,7 @@ class Slices:
         title = "\n".join([title, *textwrap.wrap(summary, 150)])
         rows = [[self._section(target.label, axis, share) for target in self.targets] for axis in self.cuts]
         if not keeps_kind(task.method):
-            beside: Any = draw_beside(rows, [target.label for target in self.targets], title)
+            beside: Any = draw_beside(rows, [content_of(task, target) for target in self.targets], title)
             return bytes(beside.png())
         sections = [row[0] for row in rows]
         for section, *others in rows:

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from gpufilt.batch import Executor
-from gpufilt.batch.pictures import keeps_kind
+from gpufilt.batch.pictures import content_of, keeps_kind
 from gpufilt.batch.report import Row, tally
 from gpufilt.batch.surveys import Batch
 from gpufilt.batch.work import RESCALING, Product, Work
@@ -105,7 +105,7 @@ def _work(command: FilterCommand, args: argparse.Namespace, where: Executor, con
 
     filters = keeps_kind(task.method) and command.name not in RESCALING
     products = [
-        Product(target.path, target.label, "removed" * target.removed, filters and number == 0)
+        Product(target.path, target.label, content_of(task, target)[0], filters and number == 0)
         for number, target in enumerate(task.targets)
     ]
     made = all(map(task.made, task.targets))

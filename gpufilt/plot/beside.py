@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpufilt.plot.sections import Image, Section, input_style, widened
-from gpufilt.plot.styles import Style, kind_of, style_for
+from gpufilt.plot.styles import Style, kind_of, style_for, titled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,8 +25,8 @@ def shows_attribute(sections: Sequence[Section], name: str) -> bool:
     return kind_of(name, np.concatenate([section.after.ravel() for section in sections])) != "amplitude"
 
 
-def draw_beside(rows: Sequence[Sequence[Section]], names: Sequence[str], title: str) -> Figure:
-    """Each row is one slice, with a section for each of the results that `names` names."""
+def draw_beside(rows: Sequence[Sequence[Section]], names: Sequence[tuple[str, str]], title: str) -> Figure:
+    """Each row is one slice, with a section for each of the results whose names and units are given."""
     from gpufilt.plot.canvas import PANEL_INCHES, PLAIN, Picture, draw_scale
 
     width, height = np.multiply(PANEL_INCHES, (1.4 if len(names) == 1 else 1, 1.5) if len(rows) == 1 else 1)
@@ -34,15 +34,15 @@ def draw_beside(rows: Sequence[Sequence[Section]], names: Sequence[str], title: 
     figure.suptitle(title, **PLAIN)
     panels = figure.subplots(len(rows), len(names) + 1, squeeze=False)
     slices = [row[0] for row in rows]
-    columns = [("input", input_style(slices), [np.where(s.dead(s.before), np.nan, s.before) for s in slices])]
-    for k, name in enumerate(names):
+    columns = [("input", "", input_style(slices), [np.where(s.dead(s.before), np.nan, s.before) for s in slices])]
+    for k, (name, unit) in enumerate(names):
         images = [row[k].after for row in rows]
         style = style_for(name, np.concatenate([image.ravel() for image in images]))
-        columns.append((name or style.kind, style, images))
-    for column, (name, style, images) in zip(panels.T, columns, strict=True):
+        columns.append((name or style.kind, unit, style, images))
+    for column, (name, unit, style, images) in zip(panels.T, columns, strict=True):
         for panel, section, image in zip(column, slices, images, strict=True):
-            drawn = draw_attribute(panel, section, image, name.capitalize(), style)
-        draw_scale(drawn, column, style, shrink=0.6)
+            drawn = draw_attribute(panel, section, image, titled(name), style)
+        draw_scale(drawn, column, style, unit, shrink=0.6)
     return figure
 
 

@@ -37,7 +37,7 @@ def spectra_chart(sections: Sequence[Section], unit: str | None, by_time: Sectio
     ):
         curves.plot(by_time.coordinates[1], 100 * values[0], color=colour, label=name)
     curves.set(title="Down the traces", ylabel="%")
-    curves.set_ylim(min(curves.get_ylim()[0], 0), max(curves.get_ylim()[1], 1))
+    curves.set_ylim(np.clip(curves.get_ylim()[0], -20, 0), np.clip(curves.get_ylim()[1], 1, 120))
     curves.set_xlabel(by_time.labels[1], **PLAIN)
     curves.grid(alpha=0.3)
     curves.legend()

@@ -82,7 +82,10 @@ def corender(
     shown = np.concatenate([section.after.ravel() for section in sections])
     kind = "fault probability" if angles else kind_of(pair.names[1], shown)
     if pair.names[1] and kind not in ("fault probability", "coherence", "attribute", "share"):
-        return draw_slides([Slide(s, [Layer(pair.names[1], s.after)]) for s in sections], title=title)
+        return draw_slides(
+            [Slide(s, [Layer(pair.names[1], s.after, getattr(probability, "value_unit", ""))]) for s in sections],
+            title=title,
+        )
     check_range("fault probability", shown, 0, 1)
     if kind == "coherence":  # 0 is a trace without data
         opaque = min(opaque or style_for(kind, shown).limits[0], 0.999)

@@ -64,7 +64,9 @@ def qc(
         raise ValueError(f"leakage must have the data's shape {pair.shape}, not {given.shape}")
     sections = [pair.cut(axis, index, given) for axis, index in _places(pair, at)]
     if shows_attribute(sections, pair.names[1]):
-        return draw_beside([[section] for section in sections], [pair.names[1]], title)
+        return draw_beside(
+            [[section] for section in sections], [(pair.names[1], getattr(after, "value_unit", ""))], title
+        )
     if (leakage is None or leakage is True) and not shows_filling(sections):
         for section in sections:
             section.leakage = _leaked_signal(section)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from gpufilt.plot.sections import Image, Section, widened
-from gpufilt.plot.styles import Style, scale_text, style_for
+from gpufilt.plot.styles import Style, scale_text, style_for, titled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -116,18 +116,14 @@ def draw_slides(slides: Sequence[Slide], look: Look | None = None, title: str = 
             for side, turn in (("left", 180), ("right", 0)):
                 panel.set_title(_POINTS[round((slide.bearing + turn) / 45) % 8], loc=side, weight="bold")  # type: ignore[arg-type]
     for (layer, *_), own in zip(layers, overlays, strict=True):
-        _draw_overlay_scale(figure, panels, own, _label(layer.name or own.kind, layer.unit))
-    draw_scale(drawn, panels, style, _label(first.section.holds or style.kind, first.unit), **_BAR)
+        _draw_overlay_scale(figure, panels, own, titled(layer.name or own.kind, layer.unit))
+    draw_scale(drawn, panels, style, titled(first.section.holds or style.kind, first.unit), **_BAR)
     if title:
         figure.suptitle(title, fontsize="x-large", **PLAIN)
     return figure
 
 
 _BAR: dict[str, Any] = {"shrink": 0.6, "aspect": 28, "fraction": 0.025, "pad": 0.015}
-
-
-def _label(name: str, unit: str) -> str:
-    return name.capitalize() + f" ({unit})" * bool(unit)
 
 
 def _joined(images: Sequence[Image]) -> Image:

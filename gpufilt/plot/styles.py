@@ -70,7 +70,7 @@ _KINDS = (
     ("curvature", Style("curvature", "RdBu_r", opacity=_BOTH_ENDS)),
     ("slope", Style("slopes", "PuOr_r", opacity=(0.75, 0.3, 0.75))),
     (r"\bdip\b", Style("dip", "plasma_r", opacity=(0.7, 0.7))),
-    ("probability|likelihood|fault", Style("fault probability", "gray_r", (0, 1), (0, 0.9, 1), "autumn_r")),
+    (r"probability|likelihood|\bfault", Style("fault probability", "gray_r", (0, 1), (0, 0.9, 1), "autumn_r")),
     ("coherence|semblance", Style("coherence", "gray", (0, 1), (1, 0), "gray", "coolwarm")),
     ("similarity|confidence|leak", Style("share", "viridis")),
     ("phase", Style("phase", "twilight_shifted")),
@@ -79,6 +79,7 @@ _KINDS = (
     ("amplitude|filtered|removed|noise|signal|interpolated", Style("amplitude", "gray", (0, 1), _BOTH_ENDS, "RdBu_r")),
     (r"attribute|\bgain\b", Style("attribute", "viridis")),
 )
+_POSITIVE = ("labels", "fault probability", "coherence", "frequency", "envelope")
 KINDS = {style.kind: style._replace(overlay_colours=style.overlay_colours or style.colours) for _, style in _KINDS}
 
 
@@ -86,12 +87,16 @@ def kind_of(name: str, values: Any) -> str:
     """The kind that a volume's name means; where it means none, the kind that some of its values look like."""
     words = name.lower().replace("_", " ")
     named = next((style.kind for pattern, style in _KINDS if re.search(pattern, words)), None)
-    if named and words != "faults":
-        return named
     known = _known(values)
     held = known[known != 0]
-    if named:  # "faults" are either
-        return "labels" if held.size and held.max() > 1.5 else named
+    if words == "faults":  # either their probability or their numbers
+        return "labels" if held.size and held.max() > 1.5 else "fault probability"
+    # Users name amplitudes too, as "zero_phase" or "before_faults", so a name counts only where the values can fit it.
+    unfit = held.size and (
+        np.mean(held < 0) > 0.3 if named in _POSITIVE else named == "phase" and abs(held).max() > 361
+    )
+    if named and not unfit:
+        return named
     if not held.size or held.min() < -1e-3 * held.max():
         return "amplitude"
     sparse = held.size < 0.5 * known.size
@@ -115,6 +120,11 @@ def style_for(name: str, values: Any, clip: float | None = None) -> Style:
     if not low < high:  # a constant
         low, high = low - (abs(low) or 1), high + (abs(high) or 1)
     return style._replace(limits=(float(low), float(high)))
+
+
+def titled(name: str, unit: str = "") -> str:
+    """Such as "RMS amplitude" or "Instantaneous frequency (Hz)"."""
+    return name[:1].upper() + name[1:] + f" ({unit})" * bool(unit)
 
 
 def scale_text(value: float) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 from gpufilt.plot.beside import draw_attribute, shows_attribute
 from gpufilt.plot.sections import Pair, input_style
-from gpufilt.plot.styles import Style, style_for
+from gpufilt.plot.styles import Style, style_for, titled
 
 
 def compare(
@@ -53,7 +53,7 @@ def compare(
             parts = [("input", section.before, style), (pair.names[1] or attribute.kind, section.after, attribute)]
             for panel, (name, values, own) in zip(figure.subplots(1, 2, sharey=True), parts, strict=True):
                 gained = _gained(own, gain.value)
-                draw_scale(draw_attribute(panel, section, values, name.capitalize(), gained), panel, gained)
+                draw_scale(draw_attribute(panel, section, values, titled(name), gained), panel, gained)
         else:
             draw_comparison(list(figure.subplots(1, 3, sharey=True)), section, _gained(style, gain.value))
         image.value = figure.png()

@@ -25,11 +25,11 @@ def verdict(gpufilt, monkeypatch):
     """The doubts and the text of a page without pictures."""
     monkeypatch.setattr(qc_page, "_draw", lambda *_: None)
 
-    def run(before, after, flags=""):
+    def run(before, after, **options):
         np.save("a.npy", before)
         np.save("b.npy", after)
-        text = gpufilt(f"qc a.npy b.npy qc.html --overwrite {flags}").out
-        return re.findall('"tag doubt">(.*?)<', Path("qc.html").read_text(encoding="utf-8")), text
+        text = qc_page.compare_files(gf.read("a.npy"), gf.read("b.npy"), **options).html("").decode()
+        return re.findall('"tag doubt">(.*?)<', text), text
 
     return run
 
@@ -59,8 +59,18 @@ def test_the_verdict(verdict, after, doubts, words):
 
 
 def test_a_given_gain_overrules_the_measured_one(verdict):
-    found, text = verdict(NOISY, 0.7 * CLEAN, "--gain 1")
+    found, text = verdict(NOISY, 0.7 * CLEAN, gain=1)
     assert found == ["leaked signal"] and re.search("lost (29|30|31)%", text)
+
+
+def test_no_gain_is_sought_in_the_output_of_our_own_filter(gpufilt, monkeypatch):
+    monkeypatch.setattr(qc_page, "_draw", lambda *_: None)
+    monkeypatch.setattr(qc_page, "likeness", lambda _: qc_page.Likeness(0.4, correlation=1))
+    np.save("a.npy", NOISY)
+    gpufilt("linear-diffusion a.npy b.npy")
+    np.save("copy.npy", np.load("b.npy"))
+    assert "gain" not in gpufilt("qc a.npy b.npy ours.html").out
+    assert "gain, about 0.4" in gpufilt("qc a.npy copy.npy theirs.html").out
 
 
 def test_the_page_of_a_ragged_cube_stands_alone(gpufilt, small_cube):

@@ -24,7 +24,9 @@ FAULTS = np.where(WAVES > 1.8, RANDOM.random((50, 80)), 0)
         ("mean", 2000 + WAVES, "attribute"),
         ("fault dip", WAVES, "dip"),
         ("slopes inline", WAVES, "slopes"),
-        ("rms_amplitude", WAVES, "envelope"),
+        ("rms_amplitude", abs(WAVES), "envelope"),
+        ("before_faults", WAVES, "amplitude"),
+        ("zero_phase", 1000 * WAVES, "amplitude"),
         ("Instantaneous phase", WAVES, "phase"),
         ("most-positive curvature", WAVES, "curvature"),
     ],
@@ -53,7 +55,7 @@ def test_overlays_show_faults_and_leave_the_rest_clear():
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_draws_any_values(kind):
-    assert kind_of(kind.replace("share", "confidence"), WAVES) == kind
+    assert kind_of(kind.replace("share", "confidence"), FAULTS) == kind
     for values in (WAVES, 0 * WAVES, np.full(3, np.nan), np.full(3, 7.0), np.array([np.inf, -1e38, 1e38], "f4")):
         style = style_for(kind, values)
         assert style.limits[0] < style.limits[1] and style.rgba(values).shape == (*values.shape, 4)
