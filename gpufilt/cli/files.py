@@ -13,6 +13,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
+from gpufilt.cli.origin import origin, recipe_text
 from gpufilt.engine.options import comma_list
 from gpufilt.geometry import Quantity
 
@@ -79,11 +80,12 @@ def print_notes(path: str, notes: Iterable[str]) -> None:
 
 
 def add_commands(subparsers: Any) -> None:
-    text = "show a file's format, geometry and origin"
+    text = "show a file's format, geometry and history"
     info = subparsers.add_parser("info", help=text, description=text)
     info.add_argument("input", metavar="FILE")
     info.add_argument("--json", action="store_true", help="print JSON, for programs")
     info.add_argument("--text", action="store_true", help="also print SEG-Y's textual header")
+    info.add_argument("--recipe", action="store_true", help="print only a recipe that repeats the file's history")
     add_reading_flags(info)
     info.set_defaults(run=_info)
 
@@ -135,12 +137,16 @@ def describe(volume: Volume) -> dict[str, Any]:
         "header": details,
         "notes": notes,
         "provenance": provenance,
+        "history": list(volume.history),
     }
 
 
 def _info(args: argparse.Namespace) -> int:
     volume = open_volume(args.input, args, quiet=True)
     facts = describe(volume)
+    if args.recipe:
+        print(recipe_text(volume, facts["provenance"]), end="")
+        return 0
     if args.json:
         print(json.dumps(facts, indent=2))
         return 0
@@ -176,7 +182,7 @@ def _summary(volume: Volume, facts: dict[str, Any]) -> Iterator[tuple[str, str]]
         towards = ", ".join(f"{axis.name} numbers rise towards {angle:.1f}" for axis, angle in pairs)
         yield "orientation", f"{towards} degrees from north"
     if record := facts["provenance"]:
-        yield "made by", f"gpufilt {record['version']}, {json.dumps(record['parameters'])}"
+        yield from origin(volume, record)
     for note in facts["notes"]:
         yield "note", note
 

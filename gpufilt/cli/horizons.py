@@ -13,7 +13,7 @@ from gpufilt.batch import FileTask
 from gpufilt.cli.console import printable
 from gpufilt.cli.files import add_reading_flags, open_volume, reading_options
 from gpufilt.filters.faults.points import Points, slabs
-from gpufilt.filters.horizons.between import confined
+from gpufilt.filters.horizons.between import confined, noted
 from gpufilt.filters.horizons.connectivity import connected_points
 from gpufilt.filters.horizons.slices import METHODS, horizon_slice
 from gpufilt.io import Volume, Writer
@@ -80,7 +80,8 @@ def between(task: FileTask, args: argparse.Namespace) -> FileTask:
     base = open_horizon(args.base, task.like, args) if args.base else task.like.shape[-1] - 1
     method, sources = confined(task.method, dict(task.sources), top, base)
     parameters = {**task.parameters, "top": args.top, "base": args.base}
-    return dataclasses.replace(task, method=method, sources=sources, parameters=parameters)
+    targets = tuple(dataclasses.replace(target, like=noted(target.like)) for target in task.targets)
+    return dataclasses.replace(task, method=method, sources=sources, targets=targets, parameters=parameters)
 
 
 def write_points(writer: Writer, points: Points, values: Any) -> None:

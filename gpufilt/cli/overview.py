@@ -66,7 +66,7 @@ looking at results:
   plot                        draw a section or a map, for a slide
 
 files and this machine:
-  info                        a file's format, geometry and origin
+  info                        a file's format, geometry and history
   convert                     copy a file, or a part of it, to any format
   run                         run a recipe of several filters on files, in one pass
   recipe                      list or print the recipes that come with gpufilt

@@ -12,6 +12,7 @@ import numpy as np
 from gpufilt.engine.estimates import Estimate, is_intact, plain, signed
 from gpufilt.engine.job import FilterJob
 from gpufilt.engine.kinds import is_volume
+from gpufilt.engine.lineage import lineage
 from gpufilt.engine.method import Method
 from gpufilt.engine.options import Several, per_axis
 from gpufilt.engine.ports import Input
@@ -42,7 +43,7 @@ class FilterCall:
         The one that was given, moved to the times of this volume.
     step
         What the results add to their history: the "filter", the "options" as they were given, all options as they
-        were used ("in_samples"), and the names of the further "inputs".
+        were used ("in_samples"), the names of the further "inputs", their `lineage`, and whether it had an "estimate".
     """
 
     method: Method
@@ -63,7 +64,8 @@ class FilterCall:
                 label = f"{output.name} {part}".strip()
                 name = f"{output.name if output.holds is None else output.holds} {part}".strip()
                 named = {"name": name, "value_unit": output.unit} if name else {}
-                history = (*self.volume.history, {**self.step, "result": label})
+                place = {} if component is None else {"component": component}
+                history = (*self.volume.history, {**self.step, "result": label, **place})
                 yield Result(label, number, component, dataclasses.replace(self.volume, history=history, **named))
 
 
@@ -101,6 +103,8 @@ def prepare(
         ),
         "in_samples": plain(method.options()),
         "inputs": list(sources)[1:],
+        **lineage(volume, {name: inputs[name] for name in list(sources)[1:]}),
+        **({"estimate": True} if estimate else {}),
     }
     sources = kind.arrange(sources, given)
     return FilterCall(method, sources, sources[kind.inputs[0].name], estimate, step)

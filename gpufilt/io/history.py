@@ -11,6 +11,8 @@ from gpufilt.io.volume import Volume
 
 NULL = -999.25
 _ON_FAULTS = ("fault dip", "fault azimuth", "fault throw")
+# The inputs of the first release's filters that are the data itself, or follow from it.
+_OF_THE_DATA = ("data", "attribute", "coherence", "probability", "signal", "a", "numerator", "known", "where")
 _HOLD_NAN = ("npy", "zarr")  # interpretation packages, which read the other formats, want a number for a null
 
 
@@ -27,8 +29,21 @@ def with_record(volume: Volume, record: Provenance | None) -> Volume:
     holds, steps, made = record.get("holds"), record.get("history"), record["parameters"]
     if steps is None and "filter" in made:  # the first release recorded the last step alone
         function = {"faults": "detect_faults"}.get(str(made["filter"]), str(made["filter"]).replace("-", "_"))
-        options = made.get("options")
-        steps = [{"filter": function, "options": options, "in_samples": options, "result": made.get("result")}]
+        options, read = made.get("options"), made.get("fingerprints")
+        arranging = {name: made[name] for name in ("factor", "max_gap") if name in made}
+        step: dict[str, Any] = {
+            "filter": function,
+            "options": options | arranging if isinstance(options, dict) else None,
+        }
+        step |= {
+            "in_samples": options,
+            "result": made.get("result"),
+            "between": bool(made.get("top") or made.get("base")),
+        }
+        step |= {"estimate": "given_estimate" in made}
+        steps = [
+            step | {"inputs": [name for name in read if name not in _OF_THE_DATA] if isinstance(read, dict) else []}
+        ]
     if isinstance(holds, dict):
         volume = replace(volume, name=str(holds.get("name", "")), value_unit=str(holds.get("unit", "")))
     return replace(volume, history=tuple(steps)) if isinstance(steps, list) and all(map(_is_step, steps)) else volume

@@ -76,11 +76,20 @@ def between_horizons(filter: Callable[..., Any], data: Any, top: Any, base: Any,
         return data.copy(data=array) if is_labelled(data) else array
 
     inside = (time >= first) & (time <= last)
-    result = filter(like_data(xp.where(inside, source, np.float32(np.nan))), **options)
+    result = noted(filter(like_data(xp.where(inside, source, np.float32(np.nan))), **options))
     if isinstance(result, tuple) or not _keeps_input(kind().outputs()[0]):
         return result
     merged = xp.where(inside, as_source("result", result), source.astype(np.float32))
     return result._holding(merged) if is_volume(result) else like_data(merged)
+
+
+def noted(result: Any) -> Any:
+    """A filter's volumes, with a history that says that it was confined. Arrays stay as they are."""
+    if isinstance(result, tuple):
+        return type(result)(*map(noted, result)) if hasattr(result, "_fields") else type(result)(map(noted, result))
+    if not is_volume(result):
+        return result
+    return dataclasses.replace(result, history=(*result.history[:-1], {**result.history[-1], "between": True}))
 
 
 def _keeps_input(output: Output) -> bool:
