@@ -134,29 +134,33 @@ def plan(shape: Sequence[int], needs: Needs, limit: int, box: Box | None = None)
 
 
 class _Choices(NamedTuple):
-    """The ways to cut an axis. Cuts divide `first` to `last` evenly, so that tiles with their halos are as wide."""
+    """The ways to cut an axis. Cuts divide `cells` steps of `align` from `first` on evenly.
+
+    So tiles with their halos are about as wide, and each halo starts where a tile may, with nothing added to it.
+    """
 
     core: slice
     first: int
-    last: int
+    cells: int
+    align: int
     counts: np.ndarray
     widths: np.ndarray
     costs: np.ndarray
 
     def edges(self, choice: int) -> list[int]:
         count = int(self.counts[choice])
-        cuts = (self.first + (self.last - self.first) * k // count for k in range(1, count))
+        cuts = (self.first + self.cells * k // count * self.align for k in range(1, count))
         return [self.core.start, *cuts, self.core.stop]
 
 
 def _choices(core: slice, padded: slice, halo: int, align: int, whole: bool, is_time: bool) -> _Choices:
     # A tile at the volume's edge has no halo there, and a larger core instead.
-    first, last = max(core.start, padded.start + halo), min(core.stop, padded.stop - halo)
-    length, shared = padded.stop - padded.start, 2 * halo + align - 1
-    most = 1 if whole else max(last - first, 1)
+    length, shared = padded.stop - padded.start, 2 * halo
+    cells = max(-(-(length - shared) // align), 1)
+    most = 1 if whole else cells
     counts = np.unique(np.geomspace(1, most, 256).round().astype(np.int64))
-    widths = -(-(last - first) // counts) + shared
+    widths = -(-cells // counts) * align + shared
     widths += -widths % _LINE * (is_time & (widths >= _LONG))
     widths = np.where(counts == 1, length, np.minimum(widths, length))
     costs = length + (counts - 1.0) * (shared + (_TIME_CUT if is_time else _LATERAL_CUT))
-    return _Choices(core, first, last, counts, widths.astype(np.float64), costs)
+    return _Choices(core, padded.start + halo, cells, align, counts, widths.astype(np.float64), costs)

@@ -28,7 +28,7 @@ def section():
 def test_a_plan_covers_its_box_once_within_the_limit(seed):
     rng = np.random.default_rng(seed)
     shape = (*rng.integers(1, 20, rng.integers(1, 3)).tolist(), int(rng.integers(1, 600)))
-    halo, align = tuple(rng.integers(0, 9, len(shape)).tolist()), int(rng.choice([1, 1, 4]))
+    halo, align = tuple(rng.integers(0, 9, len(shape)).tolist()), int(rng.choice([1, 4, 16]))
     needs = Needs(halo, align=align, whole_traces=seed % 5 == 0)
     box = tuple(
         slice(*sorted(rng.choice(n + 1, 2, replace=False).tolist())) if seed % 2 else slice(0, n) for n in shape
