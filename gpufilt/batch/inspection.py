@@ -143,12 +143,14 @@ def _pictures(
             )
         if product.filtered and not panels:
             panels += comparison(section, amplitudes, _PIXELS, compact)
-            if section.before.shape[1] > 2 * _PIXELS[1] and section.live.any() and not compact:
-                closer = comparison(zoomed(section, _ZOOM), amplitudes, _PIXELS)
+            if section.before.shape[1] > 2 * _PIXELS[1] and section.live.any():
+                closer = comparison(zoomed(section, _ZOOM), amplitudes, _PIXELS, compact)
         elif product.holds != "removed":
-            panels += [] if panels else [panel(section, section.before, "Input", amplitudes, _PIXELS, compact)]
+            panels += (
+                [] if panels else [panel(section, section.shown(section.before), "Input", amplitudes, _PIXELS, compact)]
+            )
             style = amplitudes if product.filtered else style
-            panels.append(panel(section, section.after, titled(product.label), style, _PIXELS, compact))
+            panels.append(panel(section, section.shown(section.after), titled(product.label), style, _PIXELS, compact))
     yield section.name, panels
     if closer:
         yield "At full resolution, where most was removed", closer

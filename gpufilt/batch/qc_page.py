@@ -174,7 +174,7 @@ def _judge(page: Page, scan: Scan, alike: Likeness, given: bool) -> None:
             0, "Noise that neighbouring traces share also counts as signal here, so look at the removed part."
         )
     else:
-        page.headline = f"The signal was kept: {removed}, and little of it follows the layers."
+        page.headline = f"The signal was kept: {removed}, with {percent(max(change.signal_lost, 0))} of the signal."
 
 
 def _handling(scan: Scan, alike: Likeness, given: bool) -> Iterator[Doubt]:

@@ -34,7 +34,7 @@ def draw_beside(rows: Sequence[Sequence[Section]], names: Sequence[tuple[str, st
     figure.suptitle(title, **PLAIN)
     panels = figure.subplots(len(rows), len(names) + 1, squeeze=False)
     slices = [row[0] for row in rows]
-    columns = [("input", "", input_style(slices), [np.where(s.dead(s.before), np.nan, s.before) for s in slices])]
+    columns = [("input", "", input_style(slices), [section.before for section in slices])]
     for k, (name, unit) in enumerate(names):
         images = [row[k].after for row in rows]
         style = style_for(name, np.concatenate([image.ravel() for image in images]))
@@ -50,6 +50,7 @@ def draw_attribute(panel: Axes, section: Section, image: Image, title: str, styl
     """One panel, on which thin faults stay visible however large the slice."""
     from gpufilt.plot.canvas import PLAIN, draw_styled
 
+    image = section.shown(image)
     angles = style.kind in ("dip", "azimuth") and np.isnan(image).mean() > 0.5  # of faults, and null elsewhere
     if angles or style.kind in ("fault probability", "labels"):
         image = widened(np.isfinite(image) if angles else image, image, pixels=PIXELS)[1]

@@ -64,12 +64,8 @@ def panel(
     if style.kind in ("fault probability", "labels"):  # averaging would fade thin faults
         for axis, count in enumerate(size):
             values = np.fmax.reduceat(values, np.arange(count) * values.shape[axis] // count, axis)
-    elif size != values.shape:  # samples are picked, since averaging would fade noise and thin layers alike
-        values = values[
-            np.ix_(*((2 * np.arange(n) + 1) * m // (2 * n) for n, m in zip(size, values.shape, strict=True)))
-        ]
     colours = style.rgba(values.T)[..., :3]
-    image = Pillow.fromarray(colours)
+    image = Pillow.fromarray(colours).resize(size, Pillow.Resampling.LANCZOS)  # picking would alias into false layers
     if (colours[..., 0] == colours[..., 2]).all() and style.colours.startswith("gray"):
         image = image.convert("L")
     elif not compact:

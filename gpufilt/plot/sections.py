@@ -75,6 +75,10 @@ class Section:
         }
         return replace(self, coordinates=[axis[s] for axis, s in zip(self.coordinates, box, strict=True)], **cut)
 
+    def shown(self, image: Image) -> Image:
+        """`image` with NaN on the traces that hold only zeros both there and in the input."""
+        return np.where(self.dead(image) & self.dead(self.before), np.nan, image)
+
     def dead(self, image: Image) -> NDArray[np.bool_]:
         """The traces of `image` that hold only zeros, as a column."""
         return (image == 0).all(axis=1, keepdims=True) & self.vertical

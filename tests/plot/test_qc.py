@@ -174,5 +174,8 @@ def test_coherence_is_drawn_beside_its_input_and_fills_its_scale():
     coherence = 1 - 0.1 * np.random.default_rng(0).random(NOISY.shape) ** 4
     _, image = images(plot.qc(NOISY, coherence))
     assert image.get_cmap().name == "gray" and image.get_clim() == pytest.approx((1 - 0.1 * 0.99**4, 1), abs=0.002)
+    live = (np.arange(120) >= 10)[:, None]
+    masked = images(plot.qc(NOISY * live, coherence * live))[1].get_array().mask
+    assert masked[:, :10].all() and not masked[:, 10:].any()  # dead traces are no faults
     colours = plot.corender(coherence, NOISY).axes[0].images[0].get_array()
     assert colours[coherence.T > 0.999].mean() > 0.6 and colours[coherence.T < 0.903].max() < 0.05
