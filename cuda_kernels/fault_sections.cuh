@@ -4,11 +4,16 @@
 
 namespace gf {
 
-// `mean` and `power` are running means along the trace. `out` may be either.
-GF_KERNEL void balance_traces(const Site& at, const float* u, const bool* live, const float* mean, const float* power,
-                              float* out) {
-    const real centred = at.load(u) - at.load(mean), variance = at.load(power) - square(at.load(mean));
-    mask varies = variance > 1e-5f * at.load(power) + 1e-30f;
+// `sums` and `squares` are running sums along the trace, with `weights` if some samples are not live. `out` may be any input.
+GF_KERNEL void balance_traces(const Site& at, const float* u, const bool* live, const float* weights, const float* sums,
+                              const float* squares, float* out) {
+    real mean = at.load(sums), power = at.load(squares);
+    if (live) {
+        const real weight = max(at.load(weights), real(1e-5f));
+        mean /= weight, power /= weight;
+    }
+    const real centred = at.load(u) - mean, variance = power - square(mean);
+    mask varies = variance > 1e-5f * power + 1e-30f;
     if (live) varies = varies && at.load(live);
     at.store(out, select(varies, centred * rsqrt(max(variance, real(1e-30f)) + square(centred) * 0.0625f), real(0.0f)));
 }
@@ -26,6 +31,17 @@ GF_KERNEL void mix_lines(const Site& at, const float* u, const float* slopes, in
         sum += weight * value, total += weight;
     }
     at.store(out, select(total > 2.5f, sum / max(total, real(1.0f)), real(0.0f)));
+}
+
+// The grid is (inlines, time slices from `first` on, crosslines). `found` is two cubes with `nk` samples in a trace, and
+// `inputs` gets (slices, inlines, 6, crosslines): each cube at the slice, and `reach` samples before and after it.
+GF_KERNEL void gather_slices(const Site& at, const float* found, float* inputs, int first, int nk, int reach) {
+    const integer trace = min(at.time(), integer(at.nk - 1)) * nk;
+    inputs += ((offset)at.j * at.ni + at.i) * 6 * at.nk + at.k;
+    for (int c = 0; c < 6; ++c) {
+        const int time = clamp(first + at.j + (c % 3 - 1) * reach, 0, nk - 1);
+        write(inputs + c * at.nk, gather(found + ((offset)(c / 3) * at.ni + at.i) * at.nk * nk + time, trace), at.nk - at.k);
+    }
 }
 
 }  // namespace gf

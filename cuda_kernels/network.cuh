@@ -2,38 +2,68 @@
 //
 // Features have the shape (ni, nj, channels, nk), so the channels of one trace lie together in the cache.
 #pragma once
-#include "site.cuh"
+#include "cells.cuh"
 
 namespace gf {
 
-constexpr int GROUP = 8;  // output channels that share each load: enough sums to keep two multipliers busy
+// A site has GROUP output channels of ROWS traces at a time. Seven loads then feed twelve products, whose sums just fit
+// the registers of AVX2.
+constexpr int GROUP = 4, ROWS = 3;
 
 template <class T>
 GF_INLINE T* channels_at(T* features, int i, int j, int nj, int channels, int nk) {
     return features + ((offset)i * nj + j) * channels * nk;
 }
 
-// `weights` has the shape (groups, TAPS, TAPS, inputs, GROUP), and `bias` (groups, GROUP).
-template <int TAPS>
+GF_INLINE real only_where(mask wanted, real value) {
+#if defined(GF_HOST) && !defined(GF_SCALAR)
+    return from_bits(to_bits(value) & integer(wanted.v));
+#else
+    return wanted ? value : 0.0f;
+#endif
+}
+
+// The grid has a site for each ROWS of the `nj` traces. `weights` has the shape (groups, taps, taps, inputs, GROUP), and
+// `bias` (groups, GROUP).
 GF_KERNEL void convolve_features(const Site& at, const float* features, const float* weights, const float* bias,
-                                 float* out, int inputs, int outputs, int axis, float least) {
-    float* target = channels_at(out, at.i, at.j, at.nj, outputs, at.nk) + at.k;
+                                 float* out, int nj, int inputs, int outputs, int taps, int axis, float least) {
+    const int j0 = at.j * ROWS, reach = taps / 2;
     for (int first = 0; first < outputs; first += GROUP) {
-        real sums[GROUP];
-        GF_UNROLL for (int g = 0; g < GROUP; ++g) sums[g] = bias[first + g];
-        for (int tap = 0; tap < TAPS * TAPS; ++tap) {
-            const int side = tap / TAPS - TAPS / 2, dk = tap % TAPS - TAPS / 2, di = axis ? 0 : side, dj = side - di;
-            if (!at.inside(di, dj)) continue;
-            const mask recorded = (at.time() + dk >= 0) && (at.time() + dk < at.nk);
-            const float* source = channels_at(features, at.i + di, at.j + dj, at.nj, inputs, at.nk) + at.k + dk;
-            const float* w = weights + (first * TAPS * TAPS + tap * GROUP) * inputs;
-            for (int c = 0; c < inputs; ++c, source += at.nk, w += GROUP) {
-                const real value = read_where(source, recorded);
-                GF_UNROLL for (int g = 0; g < GROUP; ++g) sums[g] += w[g] * value;
+        real sums[ROWS][GROUP];
+        GF_UNROLL for (int n = 0; n < ROWS * GROUP; ++n) sums[n / GROUP][n % GROUP] = bias[first + n % GROUP];
+        for (int side = -reach; side <= reach; ++side) {
+            const int i = at.i + (axis ? 0 : side), j = j0 + (axis ? side : 0);
+            if ((unsigned)i >= (unsigned)at.ni) continue;
+            const float* rows[ROWS];
+            GF_UNROLL for (int r = 0; r < ROWS; ++r) rows[r] = channels_at(features, i, clamp(j + r, 0, nj - 1), nj, inputs, at.nk) + at.k;
+            // Masked loads are slow on some processors. Away from the ends of the array, a vector may run over its row.
+            const bool inner = LANES > 1 && inputs * at.nk > LANES && (i > 0 || j > 0) && (i + 1 < at.ni || j + ROWS < nj);
+            GF_ROLLED for (int dk = -reach; dk <= reach; ++dk) {
+                const auto add_products = [&](auto value_at) {
+                    const float* w = weights + (first * taps * taps + ((side + reach) * taps + dk + reach) * GROUP) * inputs;
+                    GF_ROLLED for (offset x = dk; x < dk + (offset)inputs * at.nk; x += at.nk, w += GROUP) {
+                        real values[ROWS];
+                        GF_UNROLL for (int r = 0; r < ROWS; ++r) values[r] = value_at(r, rows[r] + x);
+                        GF_UNROLL for (int n = 0; n < ROWS * GROUP; ++n) sums[n % ROWS][n / ROWS] += w[n / ROWS] * values[n % ROWS];
+                    }
+                };
+                if (inner && j >= 0 && j + ROWS <= nj && at.k + dk >= 0 && at.k + dk + LANES <= at.nk) {
+                    add_products([](int, const float* p) { return read(p); });
+                    continue;
+                }
+                mask known[ROWS];
+                GF_UNROLL for (int r = 0; r < ROWS; ++r)
+                    known[r] = at.time() + dk >= 0 && at.time() + dk < at.nk && mask((unsigned)(j + r) < (unsigned)nj);
+                if (inner) add_products([&](int r, const float* p) { return only_where(known[r], read(p)); });
+                else add_products([&](int r, const float* p) { return read_where(p, known[r]); });
             }
         }
-        GF_UNROLL for (int g = 0; g < GROUP; ++g)
-            if (first + g < outputs) write(target + (first + g) * at.nk, max(sums[g], real(least)), at.nk - at.k);
+        GF_UNROLL for (int n = 0; n < ROWS * GROUP; ++n) {
+            const int r = n / GROUP, g = n % GROUP;
+            if (j0 + r >= nj || first + g >= outputs) continue;
+            float* target = channels_at(out, at.i, j0 + r, nj, outputs, at.nk) + (first + g) * at.nk + at.k;
+            write(target, max(sums[r][g], real(least)), at.nk - at.k);
+        }
     }
 }
 
@@ -42,14 +72,17 @@ GF_KERNEL void pool_features(const Site& at, const float* fine, float* out, int 
                              int planes) {
     float* target = channels_at(out, at.i, at.j, at.nj, channels, at.nk) + at.k;
     for (int c = 0; c < channels; ++c) {
-        real sum = 0.0f;
-        for (int n = 0; n < 2 * planes; ++n) {
-            const int i = min(planes * at.i + n / 2, ni - 1), j = min(2 * at.j + n % 2, nj - 1);
-            real pair[2];
-            Trace{channels_at(fine, i, j, nj, channels, nk) + c * nk, nk}.taps(2 * min(at.time(), integer(at.nk - 1)), pair);
-            sum += pair[0] + pair[1];
+        CellSum<2> sum;
+        GF_ROLLED for (int half = 0; half < 2; ++half) {
+            const int k = 2 * at.k + half * LANES;
+            real part = 0.0f;
+            for (int n = 0; n < 2 * planes && k <= nk; ++n) {
+                const int i = min(planes * at.i + n / 2, ni - 1), j = min(2 * at.j + n % 2, nj - 1);
+                part += read_mirrored(channels_at(fine, i, j, nj, channels, nk) + c * nk, nk, k);
+            }
+            sum.add(half, part);
         }
-        write(target + c * at.nk, sum * (0.25f / planes), at.nk - at.k);
+        write(target + c * at.nk, sum.total() * (0.25f / planes), at.nk - at.k);
     }
 }
 
@@ -58,9 +91,10 @@ GF_KERNEL void add_coarse_features(const Site& at, const float* coarse, float* f
     const int nj = (at.nj + 1) / 2, nk = (at.nk + 1) / 2;
     const float* source = channels_at(coarse, at.i / planes, at.j / 2, nj, channels, nk);
     float* target = channels_at(fine, at.i, at.j, at.nj, channels, at.nk) + at.k;
-    const integer cell = min(at.time() >> 1, integer(nk - 1));
-    for (int c = 0; c < channels; ++c, source += nk, target += at.nk)
-        write(target, read(target, at.nk - at.k) + Trace{source, nk}.at(cell), at.nk - at.k);
+    for (int c = 0; c < channels; ++c, source += nk, target += at.nk) {
+        const real value = pick_cells(at.time() >> 1, at.k / 2, nk, [&](int cell, int left) { return read(source + cell, left); });
+        write(target, read(target, at.nk - at.k) + value, at.nk - at.k);
+    }
 }
 
 }  // namespace gf

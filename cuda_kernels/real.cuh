@@ -8,9 +8,13 @@
 #ifdef GF_HOST
 #define GF_INLINE inline __attribute__((always_inline))
 #define GF_UNROLL _Pragma("GCC unroll 128")
+#define GF_ROLLED _Pragma("GCC unroll 1")
+#define GF_UNROLL_ON_GPU GF_ROLLED  // where the CPU has too few registers to gain by it
 #else
 #define GF_INLINE __device__ __forceinline__
 #define GF_UNROLL _Pragma("unroll")
+#define GF_ROLLED _Pragma("unroll 1")
+#define GF_UNROLL_ON_GPU GF_UNROLL
 #endif
 
 // Marks a function that Python launches. Its signature is read from the source.

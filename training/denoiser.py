@@ -77,7 +77,8 @@ def lesson(rng: Random, shape: tuple[int, ...]) -> Lesson:
     features = torch.from_numpy(features_of(backend, u, live, usable, slopes)).permute(2, 0, 1, 3)
     parts = torch.empty((*shape[:-1], channels(u.ndim)[1], shape[-1]), dtype=torch.float16)
     places = itertools.count(), itertools.count(BANDED)
-    for values, base in parts_of(backend, u, usable, slopes):
+    for whole, less, base in parts_of(backend, u, usable, slopes):
+        values = whole if less is None else whole - less
         filters = cells.band_filters() if base is None else [None]
         for taps in filters:
             band = separable(backend, values, [None] * (u.ndim - 1) + [taps])

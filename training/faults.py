@@ -62,7 +62,7 @@ def train_cube(rng: Random, folder: Path) -> None:
     backend, first, examples = get_backend(), _first_network(folder), np.empty((180, 3, 72, 72, 64), np.float16)
     for example in examples:
         u, example[-1] = _balanced_scene(rng, example.shape[1:])
-        example[:-1] = learned.on_lines(backend, first, u, _slopes(u), lambda _: None)
+        example[:-1] = learned.on_lines(backend, first, learned.mixed_lines(backend, u, _slopes(u)), lambda _: None)
 
     def patch() -> Array:
         example = examples[rng.integers(len(examples))][(..., *(slice(None, None, s) for s in rng.choice([-1, 1], 3)))]

@@ -130,17 +130,30 @@ GF_INLINE real read_mirrored(const float* row, int n, int k) {
     return real(gather_mirrored(row, n, (lane_numbers() + k).v));
 }
 
+// Copies a few `vectors` of a row that continues by reflection, and returns where its sample `first` went. Each vector
+// lies on one side of the nearer end, and so is a plain or a reversed load.
+GF_RARE const float* mirrored_copy(const float* row, int n, int first, float* copy, int vectors) {
+    const int skipped = (first < 0 ? first : first - n) & (LANES - 1);
+    for (int v = 0, k = first - skipped; v < vectors; ++v, k += LANES) {
+        const int image = (k < 0 ? -k : 2 * n - k) - LANES;
+        real value;
+        if (k >= 0 && k <= n - LANES) value = read(row + k);
+        else if (image >= 0 && image <= n - LANES) value = read(row + image), value = permute(value, value, LANES - 1 - lane_numbers());
+        else value = read_mirrored(row, n, k);
+        *(floats*)(copy + v * LANES) = value.v;
+    }
+    return copy + skipped;
+}
+
 // run[t] = read_mirrored(row, n, first + t) for t < COUNT. Near an end of the row they share one mirrored copy.
 template <int COUNT>
 struct Run {
-    static constexpr int VECTORS = (COUNT + 2 * LANES - 2) / LANES;
+    static constexpr int VECTORS = (COUNT + 3 * LANES - 3) / LANES;
     const float* samples;
-    float copy[VECTORS * LANES];
+    alignas(real) float copy[VECTORS * LANES];
 
     GF_INLINE Run(const float* row, int n, int first) : samples(row + first) {
-        if (GF_LIKELY(first >= 0 && first <= n - LANES - (COUNT - 1))) return;
-        for (int v = 0; v < VECTORS; ++v) write(copy + v * LANES, read_mirrored(row, n, first + v * LANES));
-        samples = copy;
+        if (!GF_LIKELY(first >= 0 && first <= n - LANES - (COUNT - 1))) samples = mirrored_copy(row, n, first, copy, VECTORS);
     }
     GF_INLINE real operator[](int t) const { return read(samples + t); }
 };

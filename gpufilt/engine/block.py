@@ -10,9 +10,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from gpufilt.backends import Array, Backend
+from gpufilt.backends import Array, Backend, all_of, any_of
 from gpufilt.engine.loud import loud_samples, without
 from gpufilt.engine.ports import Input, Output
+from gpufilt.engine.scans import Facts, peak_of, scan
 from gpufilt.engine.still import between_first_and_last, far_filler, filler, silent_traces
 
 Box: TypeAlias = tuple[slice, ...]  # with a start and a stop for every axis
@@ -23,7 +24,7 @@ class Block:
     """The whole volume, a tile or a sample of it. Its arrays may be the caller's: write only to `disposable` data."""
 
     backend: Backend
-    data: Array  # 2-D or 3-D; missing samples are zero unless the Input keeps NaN
+    data: Array  # 2-D, 3-D or a stack; missing samples are zero unless the Input keeps NaN
     live: Array = None  # a boolean for each sample, or None if all are live
     unit: float = 1.0  # the data was divided by this power of two, which leaves its peak between 4 and 8
     arrays: Mapping[str, Array] = field(default_factory=dict)  # every input that was given, by name
@@ -67,10 +68,12 @@ def load(
     raw: Mapping[str, Array],
     mask: Array,
     locate: Callable[[tuple[int, ...]], tuple[int, ...]],
+    scanned: Facts | None = None,
 ) -> Block:
     """The block of the `raw` arrays, which are on the device already.
 
     `mask`, for each sample, overrides the data's mutes; `locate` turns an index into the one that the user knows.
+    `scanned` are the facts of the data, if they are known already.
     """
     arrays, lives = {}, {}
     units: dict[str, float] = {}
@@ -81,7 +84,11 @@ def load(
             arrays[name] = backend.asarray(raw[name], np.bool_)
             continue
         own_mask = mask if name == first or declared.mutes or declared.unit == "data" else None
-        values, live, peak = _without_missing(backend, declared, raw[name], own_mask, locate)
+        values, live = as_floats(backend, raw[name]), None
+        if own_mask is not None and not bool(all_of(own_mask)):
+            live, values = own_mask, backend.xp.where(own_mask, values, values.dtype.type(0))
+        facts = scanned if scanned and name == first else scan(backend, values)
+        values, live, peak = _without_missing(backend, declared, values, live, own_mask is not None, facts, locate)
         if declared.unit == "data":
             units[name] = units[first]
         else:
@@ -91,10 +98,10 @@ def load(
         arrays[name] = _scaled(backend, values, units[name])
         if units[name] >= 1e9 and declared.unit != "data":
             _refuse_null_values(name, arrays[name], peak)
-        for find in _further_rules(declared) if own_mask is None else ():
+        for find in _further_rules(declared, facts) if own_mask is None else ():
             if (dropped := find(backend, arrays[name], live)) is not None:
                 values, live = without(backend, values, live, dropped)
-                units[name] = _unit_of(_peak(values), values.dtype)
+                units[name] = _unit_of(peak_of(values), values.dtype)
                 arrays[name] = _scaled(backend, values, units[name])
         lives[name] = live
         if declared.keep_nan and live is not None:
@@ -102,37 +109,43 @@ def load(
     return Block(backend, arrays[first], lives[first], units[first], arrays, lives, units)
 
 
-def _further_rules(declared: Input) -> list[Callable[[Backend, Array, Array], Array]]:
+def as_floats(backend: Backend, values: Array) -> Array:
+    """`values` as kernels take them, unless they are wider than float32."""
+    return values if values.dtype.kind == "f" and values.dtype.itemsize > 4 else backend.asarray(values)
+
+
+def _further_rules(declared: Input, facts: Facts) -> list[Callable[[Backend, Array, Array], Array]]:
     """What finds the samples that are missing although they are neither NaN nor a mute."""
     if declared.mutes:
-        return [filler] if declared.keeps_loud else [filler, loud_samples, silent_traces]
-    return [far_filler] if declared.keep_nan and declared.unit == "own" else []
+        return [*([filler] if facts.constant else []), *([] if declared.keeps_loud else [loud_samples, silent_traces])]
+    return [far_filler] if declared.keep_nan and declared.unit == "own" and facts.constant else []
 
 
 def _without_missing(
     backend: Backend,
     declared: Input,
     values: Array,
-    mask: Array,
+    live: Array,
+    masked: bool,
+    facts: Facts,
     locate: Callable[[tuple[int, ...]], tuple[int, ...]],
 ) -> tuple[Array, Array, float]:
     """The values with zeros for missing samples, the live samples or None, and the largest magnitude."""
-    xp, live = backend.xp, None
-    masked = mask is not None
-    if values.dtype.kind != "f" or values.dtype.itemsize < 4:
-        values = backend.asarray(values)
-    if masked and not bool(mask.all()):
-        live, values = mask, xp.where(mask, values, values.dtype.type(0))
-    peak = _peak(values)
+    xp, peak = backend.xp, float(facts.peaks.max())
     if math.isnan(peak):
         known = ~xp.isnan(values)
         live, values = known if live is None else known & live, xp.where(known, values, values.dtype.type(0))
-        peak = _peak(values)
+        peak, facts = peak_of(values), facts._replace(muted=True)
     if math.isinf(peak):
         index = tuple(int(n) for n in np.unravel_index(int(xp.isinf(values).argmax()), values.shape))
         where = f"at index {locate(index)}" if declared.layout != "traces" else f"in trace {index}"
         raise ValueError(f"{declared.name} holds an infinity {where}; set it to NaN to treat it as missing")
-    if declared.mutes and not masked and not bool(((values[..., 0] != 0) & (values[..., -1] != 0)).all()):
+    if (
+        declared.mutes
+        and not masked
+        and facts.muted
+        and not bool(all_of((values[..., 0] != 0) & (values[..., -1] != 0)))
+    ):
         recorded = between_first_and_last(backend, values != 0)
         live = recorded if live is None else recorded & live
     if live is not None:
@@ -143,7 +156,7 @@ def _without_missing(
 def _refuse_null_values(name: str, scaled: Array, peak: float) -> None:
     """Beside a null value such as 1e30, the squares of the real samples are too small for float32."""
     size = abs(scaled)
-    if not bool(((size > 0) & (size < 1e-9)).any()) or bool(((size >= 1e-9) & (size < 1e-3)).any()):
+    if not bool(any_of((size > 0) & (size < 1e-9))) or bool(any_of((size >= 1e-9) & (size < 1e-3))):
         return
     # A sampled wave has that gap too, above the rounding errors at its zeros. But a null is one number, or is rare.
     large = scaled[size >= 1e-3]
@@ -152,11 +165,6 @@ def _refuse_null_values(name: str, scaled: Array, peak: float) -> None:
             f"{name} holds values of size {peak:.3g}, far beyond all others;"
             " if they mark missing samples, set them to NaN, or name them with --null"
         )
-
-
-def _peak(values: Array) -> float:
-    """NaN if any value is."""
-    return max(abs(float(values.max())), abs(float(values.min())))
 
 
 def _unit_of(peak: float, dtype: np.dtype) -> float:
@@ -196,7 +204,7 @@ def finish(block: Block, output: Output, result: Array, name: str, raw: Array) -
 
 def _check_range(block: Block, output: Output, result: Array, exponent: int) -> None:
     """A tile may be too quiet for float32 in a volume that is not; `check_small` speaks for such a volume."""
-    peak = _peak(block.backend.xp.nan_to_num(result))
+    peak = peak_of(block.backend.xp.nan_to_num(result))
     if peak and (exponent > 0 or block.data.shape == block.whole_shape):
         _check_size(output, math.log2(peak) + exponent)
 

@@ -42,10 +42,10 @@ def test_the_level_follows_the_noise_despite_faults_and_spikes(shape):
 def test_the_spectrum_is_the_noises():
     data = noisy(faulted((200, 200), 4, frequency=0.07, faults=1).clean, 5, "band", frequency=0.2)
     expected = abs(np.fft.rfft(ricker(0.2), 32)) ** 2 / np.sum(ricker(0.2) ** 2)
-    np.testing.assert_allclose(noise_spectra(get_backend(), [(data, None)]).colour, expected, atol=0.35)
+    np.testing.assert_allclose(noise_spectra(get_backend(), data).colour, expected, atol=0.35)
 
 
 def test_shared_noise_is_noticed():
     noise = np.random.default_rng(0).standard_normal((102, 100)).astype(np.float32) / 8
     data = plane_wave((100, 100), 0.2) + noise[:-2] + 2 * noise[1:-1] + noise[2:]
-    assert noise_spectra(get_backend(), [(data, None)]).growth > 2
+    assert noise_spectra(get_backend(), data).growth > 2

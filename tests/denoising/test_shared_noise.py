@@ -190,9 +190,10 @@ def test_the_bands_of_the_parts_add_up_to_the_data(backend, shape):
     rng, device = np.random.default_rng(0), get_backend(backend)
     u, slopes = (device.asarray(rng.standard_normal(size)) for size in (shape, (len(shape) - 1, *shape)))
     total = device.zeros(shape)
+    shares = device.asarray(np.ones(cells.empty(device, u, 1 + cells.BANDS).shape))
     for part in scales.parts_of(device, u, None, slopes):
         if part.base is None:
-            cells.add_shares(device, part, 0 * cells.energies(device, part, None) + 1, total)
+            cells.add_shares(device, part, shares, 1, total)
     np.testing.assert_allclose(device.to_host(total), device.to_host(u), atol=1e-5)
 
 

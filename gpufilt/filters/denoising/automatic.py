@@ -35,10 +35,12 @@ from gpufilt.filters.denoising.stripes import Scene, predicted
 from gpufilt.filters.denoising.weighing import noise_in
 from gpufilt.filters.denoising.wiener import ALIGNMENT
 from gpufilt.filters.learned import shipped
+from gpufilt.filters.structure.steering import cell_of
 from gpufilt.geometry import Geometry
 
-_RANDOM = {2: ((48, 0), 15), 3: ((20, 20, 64), 15)}  # a tile's halo and memory, by the noise and the number of axes
-_SHARED = {2: ((80, 0), 21), 3: ((32, 32, 96), 19)}
+_RANDOM = {2: ((48, 0), 20), 3: ((20, 20, 64), 13)}  # a tile's halo and memory, by the noise and the number of axes
+_SHARED = {2: ((80, 0), 20), 3: ((32, 32, 96), 17)}
+_WITHOUT_CELLS, _WITH_FOOTPRINT = 20, 19  # the least memory
 _FADE = 8  # samples, inside each end of a time window
 
 
@@ -93,8 +95,9 @@ class Denoise(Method):
         halo, memory = (_SHARED if numbers.get("shared_noise") else _RANDOM)[ndim]
         if numbers.get("footprint"):
             halo = tuple(math.ceil(math.hypot(*pair)) for pair in zip(halo, footprint.HALO[ndim], strict=True))
-            memory += 2
-        return Needs(halo, memory + 2 * ("guide" in numbers), align=ALIGNMENT, whole_traces=ndim == 2)
+            memory = max(memory + 2, _WITH_FOOTPRINT)
+        memory = max(memory, _WITHOUT_CELLS * (cell_of(numbers) == 1)) + 2 * ("guide" in numbers)
+        return Needs(halo, memory, align=ALIGNMENT, whole_traces=ndim == 2)
 
     def apply(self, block: Block, numbers: Numbers) -> Array:
         """Denoise one block."""

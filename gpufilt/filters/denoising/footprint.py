@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import numpy as np
@@ -22,10 +22,12 @@ from gpufilt.engine import (
     Samples,
     implements,
 )
+from gpufilt.engine.stacks import rank_of
 from gpufilt.filters.denoising.scales import layer_slopes
 from gpufilt.filters.denoising.stripes import SIZE, Pattern, Scene, pattern_of, predicted
 from gpufilt.filters.structure.offset import less_offset, offset_of
 from gpufilt.filters.structure.smoothing import fill_missing
+from gpufilt.filters.structure.steering import CELL, cell_of
 from gpufilt.synthetic import plane_wave
 
 HALO = {2: (64, 0), 3: (40, 40, 64)}
@@ -34,40 +36,41 @@ _PATCH = {2: (15, 41), 3: (7, 7, 9)}
 _SPREAD = 0.76  # the least ratio of the median energy of its patches to their mean
 
 
-def sample_blocks(samples: Samples) -> list[Block]:
+def sample_stack(samples: Samples) -> Block | None:
     """Blocks wide enough to show stripes, and the noise that neighbouring traces share."""
     size = math.prod(samples.shape)
     if samples.ndim == 2:
-        return samples.blocks((192, 320), min(3 + size // 2**19, 16))
-    return samples.blocks((SIZE, SIZE, 64), min(2 + size // 2**22, 16))
+        return samples.stack((192, 320), min(3 + size // 2**19, 16))
+    return samples.stack((SIZE, SIZE, 64), min(2 + size // 2**22, 16))
 
 
-def measured(backend: Backend, scenes: Sequence[Scene]) -> tuple[Numbers | None, list[Array]]:
-    """The numbers of the footprint in sample blocks, and the footprint itself in each; or None and nothing."""
-    if (pattern := pattern_of(backend, scenes)) is None:
-        return None, []
-    found = [predicted(backend, scene, pattern) for scene in scenes]
-    taken, whole = (np.array([float((a * a).sum()) for a in arrays]) for arrays in (found, [s.u for s in scenes]))
-    if not any(_pervades(backend, scenes[n], found[n]) for n in np.flatnonzero(taken > _FAINTEST**2 * whole).tolist()):
-        return None, []
+def measured(backend: Backend, scene: Scene) -> tuple[Numbers | None, Array]:
+    """The numbers of the footprint in a stack of sample blocks, and the footprint itself; or None twice."""
+    if (pattern := pattern_of(backend, scene)) is None:
+        return None, None
+    found = predicted(backend, scene, pattern)
+    taken, whole = (backend.to_host((a * a).sum(axis=(1, 2, 3))).astype(float) for a in (found, scene.u))
+    stripes, data = (a.reshape(len(a), *a.shape[-rank_of(a) :]) for a in (found, scene.u))
+    if not any(_pervades(backend, data[n], stripes[n]) for n in np.flatnonzero(taken > _FAINTEST**2 * whole).tolist()):
+        return None, None
     places = np.flatnonzero(pattern.shares)
     return {
         "share": math.sqrt(taken.sum() / whole.sum()),
-        "runs": _described(backend.to_host(found[int(taken.argmax())])),
+        "runs": _described(backend.to_host(stripes[int(taken.argmax())])),
         "wavenumbers": places,
         "shares": pattern.shares.flat[places],
         "chance": pattern.chance,
     }, found
 
 
-def _pervades(backend: Backend, scene: Scene, stripes: Array) -> bool:
+def _pervades(backend: Backend, u: Array, stripes: Array) -> bool:
     """Whether the stripes are spread over a block's time slices, and not gathered along a few faults."""
     from scipy import ndimage
 
     size = _PATCH[stripes.ndim]
     energy, data = (
         ndimage.uniform_filter(backend.to_host(a * a), size).reshape(-1, a.shape[-1]).T[:: size[-1] // 2]
-        for a in (stripes, scene.u)
+        for a in (stripes, u)
     )
     live = data > 1e-6 * data.max()
     for patches in (energy, energy / np.where(live, data, 1)):  # added noise is even, and gain goes with the data
@@ -119,22 +122,23 @@ class RemoveFootprint(Method):
 
     def settle(self, samples: Samples) -> Numbers:
         """The wavenumbers of the stripes."""
-        blocks = sample_blocks(samples)
-        offset = offset_of([block.data for block in blocks])
-        found = measured(samples.backend, [_scene(block, offset) for block in blocks])[0]
+        found, offset, cell = None, 0.0, CELL[samples.ndim]
+        if stack := sample_stack(samples):
+            offset = offset_of([stack.data])
+            found = measured(samples.backend, _scene(stack, offset, cell))[0]
         summary = f"Found {in_words(found)}, as a share of the RMS amplitude." if found else "Found no footprint."
-        return {"summary": summary, "footprint": found, "offset": offset * samples.unit}
+        return {"summary": summary, "footprint": found, "offset": offset * samples.unit, "cell": cell}
 
     def needs(self, numbers: Numbers, ndim: int) -> Needs:
         """Stripes are followed far."""
-        return Needs(HALO[ndim], memory=15, whole_traces=ndim == 2)
+        return Needs(HALO[ndim], memory=15, align=cell_of(numbers), whole_traces=ndim == 2)
 
     def apply(self, block: Block, numbers: Numbers) -> Array:
         """Take the footprint from one block."""
         if numbers["footprint"] is None:
             return block.data.copy()
         pattern = stored_pattern(numbers["footprint"], block.data.ndim)
-        result = predicted(block.backend, _scene(block, numbers["offset"] / block.unit), pattern)
+        result = predicted(block.backend, _scene(block, numbers["offset"] / block.unit, cell_of(numbers)), pattern)
         result *= np.float32(-self.strength)
         result += block.data
         return result
@@ -148,12 +152,17 @@ class RemoveFootprint(Method):
         yield Example(cls(), {"data": striped_example(3)})
 
 
-def _scene(block: Block, offset: float) -> Scene:
-    backend = block.backend
-    u, usable = less_offset(block.data, block.live, offset), None
-    if block.live is not None:
-        u, usable = fill_missing(backend, u, block.live)
-    return Scene(u, block.live, usable, layer_slopes(backend, u, usable), block.origin)
+def _scene(block: Block, offset: float, cell: int) -> Scene:
+    backend, xp, live = block.backend, block.backend.xp, block.live
+    u, usable = less_offset(block.data, live, offset), None
+    if live is not None and u.ndim < 4:
+        u, usable = fill_missing(backend, u, live)
+    elif live is not None:
+        blocks = zip(*(a.reshape(len(a), *a.shape[-rank_of(a) :]) for a in (u, live)), strict=True)
+        filled, covered = zip(*(fill_missing(backend, *each) for each in blocks), strict=True)
+        covered = tuple(xp.ones(filled[0].shape, bool) if each is None else each for each in covered)
+        u, usable = (xp.stack(each).reshape(u.shape) for each in (filled, covered))
+    return Scene(u, live, usable, layer_slopes(backend, u, usable, cell=cell), block.origin)
 
 
 @implements(RemoveFootprint)

@@ -18,12 +18,15 @@ from numpy.typing import NDArray
 
 from gpufilt.backends import Array, Backend, kernel, separable
 from gpufilt.filters.structure.noise import band_mean
-from gpufilt.filters.structure.smoothing import axis_scales, gaussian
+from gpufilt.filters.structure.smoothing import axis_scales
 from gpufilt.filters.structure.steering import (
+    blurred,
     link_differences,
     link_slopes,
+    live_links,
     refine_slopes,
     smooth_along_layers,
+    usable_samples,
     window_mean,
 )
 
@@ -48,34 +51,46 @@ def matched_variance(colour: NDArray[np.float64], snr: NDArray[np.float64]) -> f
     return band_mean(colour * _gain(snr, _MATCHED) ** 2)
 
 
-def find_structure(backend: Backend, u: Array, links: Array, noise: Array, snr: NDArray[np.float64]) -> Structure:
-    """The structure of `u`. `noise` is the local variance times `matched_variance`; `links` are the live ones."""
-    u = _along_time(backend, u, _gain(snr, _MATCHED))
-    slopes, openness = link_slopes(backend, u, links, rough=True), links
-    window = axis_scales(u.ndim, *_BREAK_WINDOW[u.ndim])
+def find_structure(
+    backend: Backend,
+    u: Array,
+    live: Array,
+    noise: tuple[Array, float],
+    snr: NDArray[np.float64],
+    cell: int,
+    slopes: Array = None,
+) -> Structure:
+    """The structure of `u`. `noise` is the local variance, and its share in the band: the `matched_variance`.
+
+    Any `slopes` are improved in place.
+    """
+    gain, openness = _gain(snr, _MATCHED), live_links(backend, usable := usable_samples(live))
+    window, smooth = axis_scales(u.ndim, *_BREAK_WINDOW[u.ndim]), _along_time(backend, u, gain)
+    if slopes is None:
+        slopes = link_slopes(backend, smooth, openness, rough=True, cell=cell)
     for steps, tolerance in _ROUNDS[u.ndim]:
-        smooth = smooth_along_layers(backend, u, slopes, openness, steps)
-        refine_slopes(backend, smooth, slopes, openness)
-        openness = link_differences(backend, smooth, slopes)
-        for field in openness:
-            energy = gaussian(backend, field, window, times=field, out=smooth)
-            backend.run(_link_openness, u.shape, energy, noise, field, tolerance)
-        del smooth, energy
-        if links is not None:
-            openness *= links
+        smooth = _along_time(backend, u, gain) if smooth is None else smooth  # quicker made again than kept
+        smooth = smooth_along_layers(backend, smooth, slopes, openness, steps, overwrite=True)
+        refine_slopes(backend, smooth, slopes, openness, cell=cell)
+        del openness
+        differences, smooth = link_differences(backend, smooth, slopes), None
+        openness = blurred(backend, differences, window, times=differences)
+        del differences
+        backend.run(_link_openness, u.shape, openness, noise[0], usable, tolerance * noise[1], len(slopes))
     return Structure(slopes, openness)
 
 
 def layered_estimate(backend: Backend, u: Array, structure: Structure, snr: NDArray[np.float64]) -> Array:
     """`u` without the frequencies that hold only noise, averaged through the open links."""
     u = _along_time(backend, u, _gain(snr, _NOISE_LEFT[u.ndim]))
-    return smooth_along_layers(backend, u, *structure, _LAST_STEPS[u.ndim])
+    return smooth_along_layers(backend, u, *structure, _LAST_STEPS[u.ndim], overwrite=True)
 
 
 def roughness(backend: Backend, structure: Structure) -> Array:
     """The local share of closed links."""
-    closed = 1 - structure.openness.mean(axis=0)
-    return window_mean(backend, closed, _ROUGHNESS_WINDOW, out=backend.empty(closed.shape))
+    closed = structure.openness.mean(axis=0)
+    backend.xp.subtract(np.float32(1), closed, out=closed)
+    return window_mean(backend, closed, axis_scales(closed.ndim, *_ROUGHNESS_WINDOW))
 
 
 def _gain(snr: NDArray[np.float64], share: float) -> NDArray[np.float64]:
@@ -88,7 +103,9 @@ def _along_time(backend: Backend, u: Array, gain: NDArray[np.float64]) -> Array:
     return separable(backend, u, [None] * (u.ndim - 1) + [np.r_[taps[0] / 2, taps[1:], taps[0] / 2]])
 
 
-@kernel("denoise.cuh")
-def _link_openness(energy: Array, noise: Array, out: Array, tolerance: float) -> None:
+@kernel("denoise.cuh", paired=True)
+def _link_openness(energies: Array, noise: Array, usable: Array, tolerance: float, axes: int) -> None:
     with np.errstate(over="ignore"):
-        out[...] = 1 / (1 + np.clip(energy / np.maximum(tolerance * noise, 1e-30), 1e-12, 1e12) ** 1.4)
+        energies[...] = 1 / (1 + np.clip(energies / np.maximum(tolerance * noise, 1e-30), 1e-12, 1e12) ** 1.4)
+    if usable is not None:
+        energies *= live_links(Backend(), usable)

@@ -16,8 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gpufilt.backends import Array, Backend, kernel
-from gpufilt.filters.structure.smoothing import axis_scales, gaussian, live_mean
-from gpufilt.filters.structure.steering import link_slopes, live_links, refine_slopes, shifted
+from gpufilt.engine.stacks import by_axis, rank_of
+from gpufilt.filters.structure.coarse import as_rows
+from gpufilt.filters.structure.smoothing import divide
+from gpufilt.filters.structure.steering import blurred, link_slopes, live_links, refine_slopes, shifted
 
 LEVELS = 4
 _FLAT = {2: 1.6, 3: 3.2}  # by level: the standard deviation of its average, in traces
@@ -25,27 +27,27 @@ _SLOPE_WINDOWS = {2: ((5.0, 12.0), (2.5, 14.0)), 3: ((3.5, 12.0), (2.0, 14.0))} 
 
 
 class Part(NamedTuple):
-    """One part of the data. A further part has a `base`, to which it is the change."""
+    """One part of the data: `values`, less `less` if that is given. A further part is a change to its `base`."""
 
     values: Array
+    less: Array = None
     base: Array = None
 
 
-def layer_slopes(backend: Backend, u: Array, live: Array, slopes: Array = None) -> Array:
+def layer_slopes(backend: Backend, u: Array, live: Array, slopes: Array = None, cell: int | None = None) -> Array:
     """The slopes of the layers under coherent noise, improved in place from those of `link_slopes` if they are given.
 
     Narrow windows follow such noise. So the slopes are measured in wide ones, and then on the average along those.
     """
-    links, (wide, narrow) = live_links(backend, live), _SLOPE_WINDOWS[u.ndim]
-    slopes = link_slopes(backend, u, links) if slopes is None else slopes
-    refine_slopes(backend, gaussian(backend, u, axis_scales(u.ndim, 0.5, 1.5)), slopes, links, wide)
-    refine_slopes(backend, layer_average(backend, u, live, slopes, 2), slopes, links, narrow)
-    return slopes
+    links, (wide, narrow) = live_links(backend, live), _SLOPE_WINDOWS[rank_of(u)]
+    slopes = link_slopes(backend, u, links, cell=cell) if slopes is None else slopes
+    refine_slopes(backend, blurred(backend, u, by_axis(u, 0.5, 1.5)), slopes, links, wide, cell)
+    return refine_slopes(backend, layer_average(backend, u, live, slopes, 2), slopes, links, narrow, cell)
 
 
 def layer_average(backend: Backend, u: Array, live: Array, slopes: Array, levels: int) -> Array:
     """The average s[levels]."""
-    rises = list(slopes)
+    rises = [slopes] * (rank_of(u) - 1)
     for level in range(levels):
         for axis in range(len(rises)):
             u = _averaged(backend, u, live, rises, axis, level, last=level == levels - 1)
@@ -54,21 +56,28 @@ def layer_average(backend: Backend, u: Array, live: Array, slopes: Array, levels
 
 def parts_of(backend: Backend, u: Array, live: Array, slopes: Array) -> Iterator[Part]:
     """The parts in turn, so that few are in memory at once. Each is valid until the next is asked for."""
-    data, rises = u if live is None else u * live, list(slopes)
-    values, base = backend.empty(u.shape), backend.empty(u.shape)
+    data, rises = u, [slopes] * (rank_of(u) - 1)
     for level in range(LEVELS):
-        finer = u
+        finer, sides = u, (backend.empty(u.shape), backend.empty(u.shape)) if level else (None, None)
         for axis in range(len(rises)):
-            sides = (values, base) if level else (None, None)
             u = _averaged(backend, u, live, rises, axis, level, level == LEVELS - 1, sides)
             if level:
-                yield Part(values, base)
-        yield Part(backend.xp.subtract(finer, u, out=values))
+                yield Part(sides[0], base=sides[1])
+        del sides
+        yield Part(finer, u)
         del finer
         if sigma := _FLAT.get(level + 1):
-            backend.xp.subtract(live_mean(backend, data, live, axis_scales(u.ndim, sigma, 0)), u, out=values)
-            yield Part(values, u)
+            yield Part(_flat_average(backend, data, live, by_axis(u, sigma, 0)), u, u)
     yield Part(u)
+
+
+def _flat_average(backend: Backend, u: Array, live: Array, sigma: tuple[float, ...]) -> Array:
+    if live is None:
+        return blurred(backend, u, sigma)
+    weights = backend.asarray(live)
+    sums, weights = blurred(backend, u, sigma, times=weights), blurred(backend, weights, sigma)
+    divide(backend, *(field.reshape(as_rows(u.shape)) for field in (sums, weights)))
+    return sums
 
 
 def _averaged(
@@ -81,7 +90,10 @@ def _averaged(
     last: bool,
     sides: tuple[Array, Array] = (None, None),
 ) -> Array:
-    """`u` averaged along one axis. Unless this is the `last` level, that axis's rise becomes the next level's."""
+    """`u` averaged along one axis. Unless this is the `last` level, that axis's rise becomes the next level's.
+
+    The rises of the first level are the slopes of all axes together.
+    """
     out, longer = backend.empty(u.shape), None if last else backend.empty(u.shape)
     backend.run(_average_at_reach, u.shape, u, rises[axis], live, out, longer, *sides, 2**level, axis, len(rises))
     rises[axis] = longer
@@ -96,7 +108,7 @@ def _between_samples(u: Array, shift: Array) -> Array:
     return first + (time - below) * (second - first)
 
 
-@kernel("scales.cuh")
+@kernel("scales.cuh", stacks=True)
 def _average_at_reach(
     u: Array,
     rise: Array,
@@ -109,11 +121,12 @@ def _average_at_reach(
     axis: int,
     axes: int,
 ) -> None:
+    rise, axis = rise[axis] if reach == 1 else rise, axis - 1 - axes
     n, nt = u.shape[axis], u.shape[-1]
     weight, changes = np.float32(2), []
     for step in (-reach, reach):
         places = np.arange(n) + step
-        inside = ((places >= 0) & (places < n)).reshape(-1, *[1] * (axes - axis))
+        inside = ((places >= 0) & (places < n)).reshape(-1, *[1] * (-1 - axis))
         places = np.minimum(places % (2 * n), 2 * n - 1 - places % (2 * n))
         there = rise.take(places, axis)
         shift = rise if step > 0 else -_between_samples(there, -there)

@@ -13,6 +13,7 @@ the map and of its stripes.
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -20,10 +21,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpufilt.backends import Array, Backend, separable
+from gpufilt.backends import Array, Backend, kernel, separable
+from gpufilt.engine.stacks import by_axis, rank_of
 from gpufilt.filters.denoising.scales import layer_average
-from gpufilt.filters.structure.coarse import CoarseGrid
-from gpufilt.filters.structure.smoothing import axis_scales, gaussian
+from gpufilt.filters.structure.coarse import CoarseGrid, as_rows
+from gpufilt.filters.structure.steering import blurred
 
 SIZE = 64  # wavenumbers of a pattern along each axis
 REACH = 24  # traces, of the filter that a pattern becomes
@@ -48,7 +50,7 @@ class Pattern(NamedTuple):
 
 
 class Scene(NamedTuple):
-    """Data with what the stage needs of them. Missing samples are zero."""
+    """Data, or a stack of blocks, with what the stage needs of them. Missing samples are zero."""
 
     u: Array
     live: Array
@@ -67,26 +69,29 @@ def predicted(backend: Backend, scene: Scene, pattern: Pattern) -> Array:
         taken, left = (window.window(window.coarsen(a, a)) for a in (stripes, values))
         by_chance = np.float32(pattern.chance[kind]) * left / (taken + np.float32(1e-30))
         trust = backend.xp.clip(1.25 * (1 - by_chance), 0, 1)  # fades with the footprint
-        size = gaussian(backend, stripes, axis_scales(values.ndim, 2.5, 3 * (kind == 2)), times=stripes, out=values)
-        stripes /= _outlying(backend, size, window, _LONE)
+        size = blurred(backend, stripes, by_axis(values, 2.5, 3 * (kind == 2)), times=stripes, out=values)
+        _damp(backend, stripes, size, window, _LONE)
         stripes *= window.refine(trust, out=values)
         return stripes
 
     return _explained(backend, scene, striped)
 
 
-def pattern_of(backend: Backend, scenes: Sequence[Scene]) -> Pattern | None:
-    """The pattern of the footprint in sample blocks, if they have any."""
-    if not scenes or min(scenes[0].u.shape[:-1]) < _FEWEST:
+def pattern_of(backend: Backend, scene: Scene) -> Pattern | None:
+    """The pattern of the footprint in a stack of sample blocks, if they have any."""
+    axes = rank_of(scene.u) - 1
+    if min(lateral := scene.u.shape[-1 - axes : -1]) < _FEWEST:
         return None
-    maps: dict[int, list[NDArray[Any]]] = {}
-
-    def kept(kind: int, values: Array, _window: CoarseGrid) -> None:
-        maps.setdefault(kind, []).append(backend.to_host(backend.asarray(values[..., :: 3 if kind == 2 else 1])))
-
-    for scene in scenes:
-        _explained(backend, scene._replace(origin=()), kept)
-    spectra = [(_ridges if scenes[0].u.ndim == 3 else _lasting)(each) for each in maps.values()]
+    maps: list[Array] = []
+    _explained(backend, scene, lambda kind, values, _: maps.append(values[..., :: 3 if kind == 2 else 1]))
+    transforms, ends = _transforms(backend, maps), np.cumsum([values.shape[-1] for values in maps])[:-1]
+    if axes == 2:
+        power = backend.xp.abs(transforms)
+        power *= power
+        powers = np.split(backend.to_host(power.sum(axis=0)) / len(power), ends)
+        spectra = [_ridges(each.mean(axis=0, dtype=float), lateral) for each in powers]
+    else:
+        spectra = [_lasting(each[:, :, 0].swapaxes(1, 2)) for each in np.split(backend.to_host(transforms), ends, 1)]
     shares = np.max([found for found, _ in spectra], axis=0).round(2)
     if not shares.any():
         return None
@@ -96,50 +101,41 @@ def pattern_of(backend: Backend, scenes: Sequence[Scene]) -> Pattern | None:
 
 def _explained(backend: Backend, scene: Scene, striped: Callable[[int, Array, CoarseGrid], Array]) -> Array:
     """The sum of what `striped` takes from each map, which it may overwrite. It gives None to take nothing."""
-    u, axes = scene.u, scene.u.ndim - 1
+    u, rank = scene.u, rank_of(scene.u)
     smooth = layer_average(backend, u, scene.usable, scene.slopes, _LEVELS)
     if scene.live is not None:
         smooth *= scene.live
-    rest, total = (u - smooth if scene.live is None else (u - smooth) * scene.live), backend.zeros(u.shape)
-    origin = tuple(scene.origin) or (0,) * u.ndim
-    slow = CoarseGrid(backend, u.shape, [1] * axes + [_SLOW[u.ndim]], origin)
+    rest, total = (u - smooth if scene.live is None else (u - smooth) * scene.live), None
+    origin, shape = tuple(scene.origin) or (0,) * rank, u.shape[-rank:]
+    slow = CoarseGrid(backend, shape, by_axis(u, 1, _SLOW[rank]), origin)
+    window = CoarseGrid(backend, slow.shape, by_axis(u, _LEVEL[0], 1), (*origin[:-1], 0))
     for kind in range(2):
-        carrier = separable(backend, smooth, [None] * axes + [np.array([1, -8, 0, 8, -1]) / 12]) if kind else smooth
+        carrier = separable(backend, smooth, by_axis(u, None, np.array([1, -8, 0, 8, -1]) / 12)) if kind else smooth
         power = slow.window(slow.coarsen(carrier, carrier))
-        power += np.float32(0.05) * slow.surroundings(power) + np.float32(1e-30)
-        values = slow.window(slow.coarsen(rest, carrier)) / power
-        window = CoarseGrid(backend, values.shape, [_LEVEL[0]] * axes + [1], (*origin[:-1], 0))
-        if (stripes := striped(kind, _without_outliers(backend, values, window), window)) is not None:
+        power += slow.surroundings(power, 0.05)
+        values = slow.window(slow.coarsen(rest, carrier))
+        values /= backend.xp.maximum(power, np.float32(1e-30), out=power)
+        if (stripes := striped(kind, _damp(backend, values, values, window, _OUTLYING), window)) is not None:
             stripes = slow.refine(stripes)
             stripes *= carrier
-            total += stripes
             rest -= stripes
-    del smooth, carrier
-    if axes == 2:
-        window = CoarseGrid(backend, u.shape, [_LEVEL[0]] * axes + [_LEVEL[1]], origin)
-        if (stripes := striped(2, _without_outliers(backend, rest, window), window)) is not None:
+            total = stripes if total is None else backend.xp.add(total, stripes, out=total)
+    del smooth, carrier, stripes
+    if rank == 3:
+        window = CoarseGrid(backend, shape, by_axis(u, *_LEVEL), origin)
+        if (stripes := striped(2, _damp(backend, rest, rest, window, _OUTLYING), window)) is not None:
             total += stripes
     return total
 
 
-def _without_outliers(backend: Backend, values: Array, window: CoarseGrid) -> Array:
-    values /= _outlying(backend, abs(values), window, _OUTLYING)
+def _damp(backend: Backend, values: Array, sizes: Array, window: CoarseGrid, limit: float) -> Array:
+    """`values`, falling steeply in place where the magnitude of `sizes` exceeds `limit` times its geometric mean."""
+    grid, fields = as_rows(values.shape), backend.empty((2, *values.shape))
+    backend.run(_log_sizes, grid, sizes, fields)
+    logarithm, count = window.window(window.coarsen(fields))
+    logarithm /= backend.xp.maximum(count, np.float32(1e-4), out=count)
+    backend.run(_damp_outliers, grid, values, sizes, window.refine(logarithm, out=fields[0]), math.log(limit))
     return values
-
-
-def _outlying(backend: Backend, size: Array, window: CoarseGrid, limit: float) -> Array:
-    """In place of `size`: 1, rising steeply where it exceeds `limit` times its local geometric mean."""
-    xp = backend.xp
-    counted = backend.asarray(size > 1e-15)
-    xp.log(xp.maximum(size, np.float32(1e-15), out=size), out=size)
-    logarithm, count = (window.window(window.coarsen(a, counted)) for a in (size, counted))
-    del counted
-    size -= window.refine(logarithm / xp.maximum(count, np.float32(1e-4)) + np.float32(math.log(limit)))
-    xp.clip(size, -8, 8, out=size)
-    size *= 6
-    xp.exp(size, out=size)
-    size += 1
-    return size
 
 
 def _taps(shares: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -154,69 +150,91 @@ def _filtered(backend: Backend, values: Array, taps: NDArray[np.float64]) -> Arr
     """Each time slice of `values`, mirrored at its edges, convolved with `taps`."""
     from scipy.fft import next_fast_len
 
-    fft, axes, lateral = backend.fft, tuple(range(taps.ndim)), values.shape[:-1]
+    fft, axes, lateral = backend.fft, tuple(range(-1 - taps.ndim, -1)), values.shape[-1 - taps.ndim : -1]
     padded = [next_fast_len(n + 2 * REACH, real=True) for n in lateral]
-    response = fft.rfftn(backend.constant(taps), padded, axes=axes)[..., None]
+    response = fft.rfftn(backend.constant(taps[..., None]), padded, axes=axes)
     places = [(np.arange(length) - REACH) % (2 * n) for length, n in zip(padded, lateral, strict=True)]
     mirrored = np.ix_(*(np.minimum(p, 2 * n - 1 - p) for p, n in zip(places, lateral, strict=True)))
     traces, out = tuple(backend.constant(index, np.int64) for index in mirrored), backend.empty(values.shape)
     for start in range(0, values.shape[-1], _SLICES):
-        spectrum = fft.rfftn(values[..., start : start + _SLICES][traces], axes=axes)
+        spectrum = fft.rfftn(values[(..., *traces, slice(start, start + _SLICES))], axes=axes)
         spectrum *= response
         whole = fft.irfftn(spectrum, padded, axes=axes, overwrite_x=True)
-        out[..., start : start + _SLICES] = whole[tuple(slice(2 * REACH, 2 * REACH + n) for n in lateral)]
+        out[..., start : start + _SLICES] = whole[
+            (..., *(slice(2 * REACH, 2 * REACH + n) for n in lateral), slice(None))
+        ]
     return out
 
 
-def _transforms(values: NDArray[Any]) -> NDArray[Any]:
-    """The spectra of a map's time slices, each of unit RMS, in the windows that cover it. Time is the last axis."""
-    from scipy import fft
+def _transforms(backend: Backend, maps: Sequence[Array]) -> Array:
+    """The spectra of the maps' time slices, each of unit energy, as (windows that cover them, slices, i, half of j)."""
+    xp, (count, *lateral, _) = backend.xp, maps[0].shape
+    sides = [min(n, SIZE) for n in lateral]
+    corners = list(
+        itertools.product(*(range(0, n - side + 1, SIZE // 2) for n, side in zip(lateral, sides, strict=True)))
+    )
+    slices, start = backend.empty((len(corners) * count, sum(values.shape[-1] for values in maps), *sides)), 0
+    for values in maps:
+        for n, (i, j) in enumerate(corners):
+            window = values[:, i : i + sides[0], j : j + sides[1]].transpose(0, 3, 1, 2)
+            slices[n * count : (n + 1) * count, start : start + values.shape[-1]] = window
+        start += values.shape[-1]
+    sizes = xp.abs(slices).reshape(*slices.shape[:2], 1, -1)
+    sizes.sort()
+    taper, length = backend.constant(np.outer(*(np.hanning(n + 2)[1:-1] for n in sides))), sizes.shape[-1]
+    # Clipped, so that no lone fault makes a ridge.
+    backend.run(_clip_slices, (sizes.size // length, length), slices, sizes, taper, round(0.7 * (length - 1)))
+    energy = xp.square(slices.reshape(sizes.shape), out=sizes).sum(axis=-1, keepdims=True)
+    slices /= xp.sqrt(xp.maximum(energy, np.float32(1e-36), out=energy), out=energy)
+    return backend.fft.rfftn(slices, [SIZE if sides[0] > 1 else 1, SIZE], axes=(2, 3))
 
-    axes = tuple(range(values.ndim - 1))
-    sides = [min(n, SIZE) for n in values.shape[:-1]]
-    taper = functools.reduce(np.multiply.outer, [np.hanning(n + 2)[1:-1].astype(np.float32) for n in sides])
-    windows = np.lib.stride_tricks.sliding_window_view(values, sides, axes)[(slice(None, None, SIZE // 2),) * len(axes)]
-    slices, lateral = windows.reshape(-1, values.shape[-1], *sides), tuple(axis + 2 for axis in axes)
-    limit = 2 * np.quantile(abs(slices), 0.7, axis=lateral, keepdims=True)  # so that no lone fault makes a ridge
-    slices = np.clip(slices, -limit, limit) * taper
-    slices /= np.sqrt(np.sum(slices**2, lateral, keepdims=True)) + 1e-30
-    return np.moveaxis(fft.fftn(slices, [SIZE] * len(axes), lateral), 1, -1)
+
+def _opened(level: NDArray[Any], radii: Sequence[int]) -> NDArray[Any]:
+    """The grey opening of a periodic field by a disc, row by row, which is far quicker than SciPy's."""
+    rows, columns = (np.arange(-r, r + 1) for r in radii)
+    widths = np.sum(np.hypot(rows[:, None] / radii[0], columns / radii[1]) < 1.1, axis=1) // 2
+    for extreme in (np.minimum, np.maximum):
+        padded = level.take(np.arange(-radii[0], SIZE + radii[0]), 0, mode="wrap")
+        padded = padded.take(np.arange(-radii[1], SIZE + radii[1]), 1, mode="wrap")
+        runs = [padded[:, radii[1] : radii[1] + SIZE]]
+        for n in range(1, radii[1] + 1):
+            runs.append(extreme(runs[-1], extreme(*(padded[:, radii[1] + m : radii[1] + m + SIZE] for m in (-n, n)))))
+        level = functools.reduce(extreme, (runs[width][n : n + SIZE] for n, width in enumerate(widths)))
+    return level
 
 
-def _ridges(maps: Sequence[NDArray[Any]]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The shares of the narrow ridges and peaks in the spectrum of a volume's maps, and the spectrum without them."""
+def _ridges(half: NDArray[Any], lateral: Sequence[int]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The shares of the narrow ridges and peaks in half the power spectrum of a volume's maps, and the rest."""
     from scipy import ndimage
 
-    transforms = np.concatenate([_transforms(values) for values in maps])
-    power = np.mean(abs(transforms) ** 2, axis=(0, -1), dtype=float) + 1e-30
+    power = np.hstack([half, half[-np.arange(SIZE), -2:0:-1]]) + 1e-30
     # The maps lack what the average holds, which would make a peak of the flank of the geology's spectrum.
     averaged = np.prod([np.cos(np.pi * 2**n * np.fft.fftfreq(SIZE)) ** 2 for n in range(_LEVELS)], axis=0)
     passed = np.maximum(1 - np.outer(averaged, averaged), 0.1) ** 2
     level = np.log(ndimage.gaussian_filter(power / passed, 0.5, mode="wrap"))
-    radii = [min(round(_NARROW * (SIZE / min(n, SIZE)) ** 0.7), SIZE // 4) for n in maps[0].shape[:2]]
-    disc = np.hypot(*np.meshgrid(*(np.arange(-r, r + 1) / r for r in radii), indexing="ij")) < 1.1
-    broad = ndimage.gaussian_filter(ndimage.grey_opening(level, footprint=disc, mode="wrap"), 1.5, mode="wrap")
+    radii = [min(round(_NARROW * (SIZE / min(n, SIZE)) ** 0.7), SIZE // 4) for n in lateral]
+    broad = ndimage.gaussian_filter(_opened(level, radii), 1.5, mode="wrap")
     broad += np.median(level - broad)
     excess = level - broad
     # The slices of gain and shift overlap in time, so few are independent, and their spectrum is rough.
     rough = 1.5 * np.median(abs(excess))
     places = np.array(np.meshgrid(*[np.fft.fftfreq(SIZE, 1 / SIZE)] * 2, indexing="ij"))
-    outward = places / np.maximum(np.hypot(*places), 1)
-    along = [ndimage.map_coordinates(excess, places + n * outward, order=1, mode="grid-wrap") for n in range(-2, 15)]
-    allowed = np.clip(np.hypot(*places) / SIZE / _LONGEST - 1, 0, 1)
-    seeds = (excess > _PEAK + 4 * rough) | ((np.median(along, 0) > _RIDGE + 1.5 * rough) & (excess > _RIDGE))
-    seeds &= allowed == 1
+    radius = np.sqrt(places[0] ** 2 + places[1] ** 2)
+    allowed = np.clip(radius / SIZE / _LONGEST - 1, 0, 1)
+    seeds = (excess > _RIDGE) & (allowed == 1)
+    outward = places[:, None, seeds] * (1 + np.arange(-2, 15)[:, None] / radius[seeds])
+    along = ndimage.map_coordinates(excess, outward, order=1, mode="grid-wrap")
+    seeds[seeds] = (excess[seeds] > _PEAK + 4 * rough) | (np.median(along, 0) > _RIDGE + 1.5 * rough)
     seeds &= power > _SLIGHT * power.max(where=seeds, initial=0)
     found = ndimage.maximum_filter(seeds, 3, mode="wrap")
     shares = found * allowed * np.clip(1.1 * (1 - np.exp(-excess)), 0, 1)
     return shares[:, : SIZE // 2 + 1], np.minimum(power, passed * np.exp(broad))[:, : SIZE // 2 + 1]
 
 
-def _lasting(maps: Sequence[NDArray[Any]]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _lasting(transforms: NDArray[Any]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The shares of a section's maps that times two windows apart have in common, and the spectrum of the rest."""
     from scipy import ndimage
 
-    transforms = np.concatenate([_transforms(values)[:, : SIZE // 2 + 1] for values in maps])
     power = np.mean(abs(transforms) ** 2, axis=(0, -1), dtype=float) + 1e-30
     lag = min(5, transforms.shape[-1] - 1)  # cells, of 20 samples
     if lag < 4:
@@ -228,3 +246,20 @@ def _lasting(maps: Sequence[NDArray[Any]]) -> tuple[NDArray[np.float64], NDArray
     found = ndimage.binary_propagation((common > 0.25 + 2.5 * by_chance) & (allowed == 1), mask=common > 0.2)
     shares = found * allowed * np.clip(1.1 * common, 0, 1)
     return shares, power * np.clip(1 - common, 0.02, 1) * (1 - shares)
+
+
+@kernel("findings.cuh")
+def _log_sizes(sizes: Array, out: Array) -> None:
+    out[1] = abs(sizes) > 1e-15
+    out[0] = out[1] * np.log(np.maximum(abs(sizes), 1e-15))
+
+
+@kernel("findings.cuh")
+def _damp_outliers(values: Array, sizes: Array, levels: Array, limit: float) -> None:
+    values /= 1 + np.exp(6 * np.clip(np.log(np.maximum(abs(sizes), 1e-15)) - levels - np.float32(limit), -8, 8))
+
+
+@kernel("findings.cuh")
+def _clip_slices(slices: Array, sorted_sizes: Array, taper: Array, place: int) -> None:
+    limit = 2 * sorted_sizes[..., place, None]
+    slices[...] = np.clip(slices, -limit, limit) * taper

@@ -12,9 +12,10 @@ import math
 
 import numpy as np
 
-from gpufilt.backends import Array, Backend, separable
+from gpufilt.backends import Array, Backend, kernel, separable
+from gpufilt.engine.stacks import rank_of
 from gpufilt.filters.denoising import cells
-from gpufilt.filters.denoising.scales import LEVELS, Part, parts_of
+from gpufilt.filters.denoising.scales import LEVELS, parts_of
 from gpufilt.filters.learned import Network
 
 BANDED = cells.BANDS * (LEVELS + 1)  # the first so many of the network's inputs and outputs belong to the bands
@@ -22,7 +23,7 @@ _SURROUNDINGS = {2: (0, 10, 10), 3: (5, 5, 8)}  # cells: the radius of the windo
 # Noise that is left is forgiven, and a feature that is erased is not. So the noise is taken to be a little quieter than
 # it is judged, and some of the two longest parts always stays, lest a noisy zone should look like a blank one.
 _CAUTION, _MOST = 0.88, (0.8, 0.5)
-_FLOOR, _CEILING = 1e-6, 1e3  # of an energy, in that unit
+_FLOOR, _CEILING = 1e-6, 1e3  # of an energy, in that unit; as in scales.cuh
 
 
 def channels(ndim: int) -> tuple[int, int]:
@@ -36,33 +37,20 @@ def features_of(backend: Backend, u: Array, live: Array, usable: Array, slopes: 
 
     `usable` samples are live, or were filled from a live neighbour; only `live` ones count in an energy.
     """
-    xp, axes = backend.xp, u.ndim - 1
-    whole = cells.energies(backend, Part(u, u), live)[:, :, :1]
-    features = backend.zeros((*whole.shape[:2], channels(u.ndim)[0], whole.shape[3]))
-    starts = [0, BANDED + 1]
+    rank = rank_of(u)
+    features, starts = cells.empty(backend, u, channels(rank)[0]), [0, BANDED + 1]
     for part in parts_of(backend, u, usable, slopes):
-        energy, kind = cells.energies(backend, part, live), int(part.base is not None)
-        features[:, :, starts[kind] : starts[kind] + energy.shape[2]] = energy
-        starts[kind] += energy.shape[2]
-    del part, energy
-    features[:, :, BANDED : BANDED + 1] = whole
+        kind = int(part.base is not None)
+        cells.put_energies(backend, part, live, features, starts[kind])
+        starts[kind] += cells.channels_of(part)[0]
+        del part
 
-    ones = xp.ones(u.shape, np.float32)
-    known = cells.energies(backend, Part(ones, ones), live)[:, :, :1]
-    window = [np.hanning(2 * radius + 3)[1:-1] for radius in _SURROUNDINGS[u.ndim]]
-    total, count = (separable(backend, backend.asarray(a[:, :, 0]), window) for a in (xp.sqrt(whole * known), known))
-    unit = (total / xp.maximum(count, np.float32(1e-3)))[:, :, None] ** 2 * known
-    logarithms = features[:, :, : starts[1]]
-    logarithms /= unit + np.float32(1e-30)
-    xp.clip(logarithms, np.float32(_FLOOR), np.float32(_CEILING), out=logarithms)
-    xp.log(logarithms, out=logarithms)
-    logarithms *= np.float32(0.35)
-    logarithms += np.float32(1.8)
-    logarithms *= xp.minimum(8 * known, np.float32(1))
-    for axis in range(axes):
-        squares = cells.energies(backend, Part(slopes[axis], ones), None)  # p², 1 and (p + 1)²
-        features[:, :, starts[1] + axis] = xp.clip((squares[:, :, 2] - squares[:, :, 0] - 1) / 2, -3, 3)
-    features[:, :, -1:] = 1 - known
+    basics = cells.basics(backend, u, live, slopes)
+    means = backend.empty((2, *basics.shape[:-2], basics.shape[-1]))
+    grid = math.prod(means.shape[1:-2]), *means.shape[-2:]
+    backend.run(_cell_amplitudes, grid, basics, means)
+    means = separable(backend, means, [np.hanning(2 * radius + 3)[1:-1] for radius in _SURROUNDINGS[rank]])
+    backend.run(_finish_features, grid, basics, means, features, features.shape[-2], starts[1], BANDED)
     return features
 
 
@@ -71,17 +59,37 @@ def noise_in(
 ) -> Array:
     """The noise in `u`. A `strength` above 1 takes it to be that many times as loud, and one below gives that share."""
     shares = network(backend, features_of(backend, u, live, usable, slopes))
-    banded = shares[:, :, :BANDED]
-    banded += np.float32(math.log(_CAUTION * max(strength, 1)))  # half the logarithm of N / S
-    backend.xp.tanh(shares, out=shares)
-    banded += 1
-    banded /= 2
-    longest = banded[:, :, -2 * cells.BANDS :]
-    backend.xp.minimum(longest, backend.constant(np.repeat(_MOST, cells.BANDS)[:, None]), out=longest)
-    shares *= np.float32(min(strength, 1))
-    noise, starts = backend.zeros(u.shape), [0, BANDED]
+    limits = np.tile([0.0, 1, 0, 1], (shares.shape[-2], 1))
+    limits[:BANDED] = math.log(_CAUTION * max(strength, 1)), 0.5, 0.5, 1  # the first is half the logarithm of N / S
+    limits[BANDED - 2 * cells.BANDS : BANDED, 3] = np.repeat(_MOST, cells.BANDS)
+    limits[:, 1:] *= min(strength, 1)
+    backend.run(_finish_shares, (math.prod(shares.shape[:-2]), *shares.shape[-2:]), shares, backend.constant(limits))
+    noise, starts = backend.empty(u.shape), [0, BANDED]
     for part in parts_of(backend, u, usable, slopes):
-        kind, count = (0, cells.BANDS) if part.base is None else (1, 1)
-        cells.add_shares(backend, part, shares[:, :, starts[kind] : starts[kind] + count], noise)
-        starts[kind] += count
+        kind = int(part.base is not None)
+        cells.add_shares(backend, part, shares, starts[kind], noise)
+        starts[kind] += cells.channels_of(part)[1]
+        del part
     return noise
+
+
+@kernel("scales.cuh")
+def _cell_amplitudes(basics: Array, out: Array) -> None:
+    out[...] = np.sqrt(basics[..., 0, :] * basics[..., 1, :]), basics[..., 1, :]
+
+
+@kernel("scales.cuh")
+def _finish_features(basics: Array, means: Array, features: Array, channels: int, energies: int, whole: int) -> None:
+    known = basics[..., 1:2, :]
+    unit = (means[0] / np.maximum(means[1], 1e-3))[..., None, :] ** 2 * known
+    features[..., whole, :] = basics[..., 0, :]
+    logarithms = np.log(np.clip(features[..., :energies, :] / (unit + np.float32(1e-30)), _FLOOR, _CEILING))
+    features[..., :energies, :] = (0.35 * logarithms + 1.8) * np.minimum(8 * known, 1)
+    features[..., energies:-1, :] = np.clip(basics[..., 2 : channels - energies + 1, :], -3, 3)
+    features[..., -1:, :] = 1 - known
+
+
+@kernel("scales.cuh")
+def _finish_shares(shares: Array, limits: Array) -> None:
+    bias, weight, constant, most = limits.T[..., None]
+    shares[...] = np.minimum(weight * np.tanh(shares + bias) + constant, most)

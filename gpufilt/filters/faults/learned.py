@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from gpufilt.backends import Array, Backend, kernel
+from gpufilt.backends.threads import thread_count
 from gpufilt.engine import Block, Needs, Numbers, Samples
 from gpufilt.filters.faults.balance import balanced
 from gpufilt.filters.faults.method import DENOISER, layer_slopes
@@ -27,7 +28,9 @@ EVEN = -0.4  # the score that becomes a probability of 0.5: it gives the best F1
 WINDOW = {2: 3.0, 3: 2.0}  # samples: the Gaussian in which a fault's normal is measured, by the number of axes
 BROAD = 0.76, 0.86  # of a ridge, smoothing by 2 samples keeps 0.6 if it is sharp, and 0.9 if it is 8 samples wide
 DENOISED = 0.7  # of a section's random noise is removed: the networks know noise, but not what a filter leaves of it
-PARTS = 24  # in which a cube's sections go through a network, whose features take some 30 times their memory
+# A cube's sections go through a network in parts, since its features take some 22 times their memory. A GPU wants few
+# launches, and a CPU parts that stay in its cache: so many samples for each thread.
+DEVICE_PARTS, HOST_PARTS, HOST_SAMPLES = 3, 4, 2**16
 SCALES = ((1, 1), (2, 1), (2, 2), (4, 2))  # traces and samples that become one: a wide zone then looks sharp
 SLICES = (-3, 0, 3)  # samples from a time slice to those that the second network sees with it
 
@@ -66,19 +69,22 @@ def thin_faults(block: Block, numbers: Numbers) -> tuple[Array, Array]:
     if rank == 2:
         probability = _probability(backend, second(backend, on_scales(backend, first, u, slopes))[0, :, 0])
         probability = _one_crest(backend, probability)
+        del u, slopes
     else:
-        probability = on_lines(backend, first, u, slopes, block.step(0.05, 0.75).report)
+        probability = mixed_lines(backend, u, slopes)
+        del u, slopes
+        on_lines(backend, first, probability, block.step(0.05, 0.75).report)
         probability = _probability(backend, on_slices(backend, second, probability))
-    del u, slopes
     block.report(0.9)
     probability = enlarged(backend, probability, factors, shape)
     scales = (axis_scales(rank, sigma, sigma * step) for sigma in (1, WINDOW[rank]))
     normal = leading_pair(backend, tensor_of(backend, probability, *scales))[1]
-    return crest(backend, probability, normal), normal.copy()
+    return crest(backend, probability, normal), normal
 
 
 def _probability(backend: Backend, score: Array) -> Array:
-    return logistic(backend, score - np.float32(EVEN))
+    score -= np.float32(EVEN)
+    return logistic(backend, score)
 
 
 def _one_crest(backend: Backend, probability: Array) -> Array:
@@ -121,36 +127,43 @@ def on_scales(backend: Backend, network: Network, u: Array, slopes: Array) -> Ar
     return found
 
 
-def on_lines(backend: Backend, network: Network, u: Array, slopes: Array, report: Callable[[float], None]) -> Array:
-    """The probabilities of faults on the inlines and on the crosslines of a balanced cube, as (2, *shape).
+def mixed_lines(backend: Backend, u: Array, slopes: Array) -> Array:
+    """A balanced cube with its inlines, and with its crosslines, mixed and balanced again, as (2, *shape).
 
-    Each line is first mixed with its neighbours. That runs along the faults that the line crosses squarely, so it
-    takes away noise and leaves those sharp; the others are left to the lines of the other direction.
+    Mixing a line with its neighbours runs along the faults that it crosses squarely, so it takes away noise and leaves
+    those sharp; the others are left to the lines of the other direction.
     """
-    found = backend.empty((2, *u.shape))
-    for axis, out in enumerate(found):
+    mixed = backend.empty((2, *u.shape))
+    for axis, out in enumerate(mixed):
         backend.run(_mix_lines, u.shape, u, slopes, axis, out)
-        lines = out.swapaxes(0, axis)
-        for part in _parts(len(lines)):
-            mixed = backend.asarray(lines[part])
-            lines[part] = logistic(backend, _scores(backend, network, balanced(backend, mixed, mixed != 0)))
+        balanced(backend, out, out != 0, out)
+    return mixed
+
+
+def on_lines(backend: Backend, network: Network, mixed: Array, report: Callable[[float], None]) -> Array:
+    """Replace the result of `mixed_lines` by the probabilities of faults on the inlines and on the crosslines."""
+    for axis, cube in enumerate(mixed):
+        lines = cube.swapaxes(0, axis)
+        for part in _parts(backend, len(lines), cube.size):
+            lines[part] = _scores(backend, network, lines[part])
             report((axis + part.stop / len(lines)) / 2)
-    return found
+    return logistic(backend, mixed)
 
 
 def on_slices(backend: Backend, network: Network, found: Array) -> Array:
     """The score of faults in a cube, from the result of `on_lines`."""
     score = backend.empty(found.shape[1:])
-    for part in _parts(score.shape[2]):
+    for part in _parts(backend, score.shape[2], score.size):
         score[..., part] = network(backend, slice_inputs(backend, found, part))[:, :, 0].transpose(1, 2, 0)
     return score
 
 
 def slice_inputs(backend: Backend, found: Array, part: slice) -> Array:
     """What the second network sees of some time slices, as (time, inline, channel, crossline)."""
-    times = np.add.outer(np.arange(part.start, part.stop), SLICES).clip(0, found.shape[3] - 1)
-    chosen = found.take(backend.constant(times, np.int32), axis=3)
-    return backend.asarray(chosen.transpose(3, 1, 0, 4, 2)).reshape(len(times), found.shape[1], -1, found.shape[2])
+    _, ni, nj, nk = found.shape
+    inputs = backend.empty((part.stop - part.start, ni, 2 * len(SLICES), nj))
+    backend.run(_gather_slices, (ni, len(inputs), nj), found, inputs, part.start, nk, SLICES[-1])
+    return inputs
 
 
 def shrunk(backend: Backend, u: Array, factors: Sequence[int]) -> Array:
@@ -174,20 +187,37 @@ def enlarged(backend: Backend, values: Array, factors: Sequence[int], shape: Seq
 
 
 def logistic(backend: Backend, score: Array) -> Array:
-    """The probability for a network's score."""
-    return np.float32(0.5) * (1 + backend.xp.tanh(np.float32(0.5) * score))
+    """The probability for a network's score, in its place."""
+    score *= np.float32(0.5)
+    backend.xp.tanh(score, out=score)
+    score += 1
+    score *= np.float32(0.5)
+    return score
 
 
 def _scores(backend: Backend, network: Network, sections: Array) -> Array:
     """The first network's scores for balanced sections. It also sees which samples are live."""
+    return network(backend, _with_live(backend, sections))[:, :, 0]
+
+
+def _with_live(backend: Backend, sections: Array) -> Array:
     inputs = backend.empty((*sections.shape[:2], 2, sections.shape[2]))
-    inputs[:, :, 0], inputs[:, :, 1] = sections, sections != 0
-    return network(backend, inputs)[:, :, 0]
+    inputs[:, :, 0] = sections
+    backend.xp.not_equal(sections, 0, out=inputs[:, :, 1])
+    return inputs
 
 
-def _parts(count: int) -> Iterator[slice]:
-    step = math.ceil(count / PARTS)
+def _parts(backend: Backend, count: int, samples: int) -> Iterator[slice]:
+    """Groups of the `count` sections of a cube."""
+    parts = DEVICE_PARTS if backend.name == "cuda" else max(HOST_PARTS, samples // (HOST_SAMPLES * thread_count()))
+    step = math.ceil(count / parts)
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+@kernel("fault_sections.cuh")
+def _gather_slices(found: Array, inputs: Array, first: int, nk: int, reach: int) -> None:
+    times = np.add.outer(first + np.arange(len(inputs)), (-reach, 0, reach)).clip(0, nk - 1)
+    inputs[...] = found[..., times].transpose(3, 1, 0, 4, 2).reshape(inputs.shape)
 
 
 @kernel("fault_sections.cuh")

@@ -43,7 +43,7 @@ class Network:
         self.alignment = 2 ** (self._levels - 1)
 
     def __call__(self, backend: Backend, features: Array) -> Array:
-        """The outputs for `features`. Both have the shape (ni, nj, channels, nk)."""
+        """The outputs for `features`. Both have the shape (ni, nj, channels, nk), or are stacks of such."""
         axes, planes = itertools.cycle((1, 0) if self.rank == 3 else (1,)), self.rank - 1
         features, skipped = self._layers["first"](backend, features, next(axes)), []
         for level in range(self._levels):

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from gpufilt.backends import Array, Backend, kernel, separable
+from gpufilt.backends import Array, Backend, Kernel, kernel, separable
 from gpufilt.backends.base import as_grid
 
 _CELLS_PER_RADIUS = 2.5
@@ -28,7 +28,7 @@ class CoarseGrid:
 
     `refine(window(coarsen(u)))` has the width of two triangle smoothings of `u`, and equals them along axes whose
     radius is below 4. Cells are counted from the corner of the whole volume, where a tile has its `origin`, so all
-    tiles share them.
+    tiles share them. Arrays may have more axes before those of the grid, as stacks do.
     """
 
     def __init__(
@@ -48,15 +48,20 @@ class CoarseGrid:
 
     def coarsen(self, u: Array, times: Array = None) -> Array:
         """The mean of a fine `u`, or `u * times`, about each cell."""
-        across = self.backend.empty((*self.shape[:-1], self.fine[-1]))
-        self.backend.run(_coarsen_across, across.shape, u, times, across, *self._across(self.fine))
-        return coarsened_in_time(self.backend, across, self._factors[-1], self._phases[-1])
+        if times is not None or max(self._factors[:-1], default=1) > 1:
+            across = self.backend.empty((*u.shape[: -len(self.fine)], *self.shape[:-1], self.fine[-1]))
+            self._run(_coarsen_across, (u, times, across), self.fine)
+            if self._factors[-1] == 1:
+                return across
+            u = across
+        return coarsened_in_time(self.backend, u, self._factors[-1], self._phases[-1])
 
     def refine(self, u: Array, out: Array = None) -> Array:
         """A coarse `u` on the fine grid, by linear interpolation."""
-        along = refined_in_time(self.backend, u, self.fine[-1], self._factors[-1], self._phases[-1])
-        out = self.backend.empty(self.fine) if out is None else out
-        self.backend.run(_refine_across, self.fine, along, out, *self._across(self.shape))
+        if self._factors[-1] > 1:
+            u = refined_in_time(self.backend, u, self.fine[-1], self._factors[-1], self._phases[-1])
+        out = self.backend.empty((*u.shape[: -len(self.fine)], *self.fine)) if out is None else out
+        self._run(_refine_across, (u, out), self.shape)
         return out
 
     def triangle(self, u: Array, times: Array = None, out: Array = None) -> Array:
@@ -67,31 +72,37 @@ class CoarseGrid:
         """Two triangle smoothings of a coarse `u`."""
         return separable(self.backend, u, self._window, out=out)
 
-    def surroundings(self, u: Array) -> Array:
-        """The mean of a coarse `u` over about four times the width of the window."""
-        return separable(self.backend, u, self._wide)
+    def surroundings(self, u: Array, share: float = 1) -> Array:
+        """A `share` of the mean of a coarse `u` over about four times the width of the window."""
+        *lateral, time = self._wide
+        return separable(self.backend, u, [*lateral, share * (np.ones(1) if time is None else time)])
 
-    def _across(self, shape: Sequence[int]) -> tuple[int, ...]:
-        return (*as_grid(shape)[:2], *as_grid(self._factors)[:2], *(0, *self._phases)[-3:-1])
+    def _run(self, across: Kernel, arrays: Sequence[Array], source: Sequence[int]) -> None:
+        """Run a kernel across the traces of a `source` of this shape. The last of the arrays is its result."""
+        if (extra := arrays[-1].ndim - len(self.fine)) > 0:
+            arrays = [a if a is None else a.reshape(-1, *as_grid(a.shape[extra:])) for a in arrays]
+        sizes = (*as_grid(source)[:2], *as_grid(self._factors)[:2], *(0, *self._phases)[-3:-1])
+        self.backend.run(across, arrays[-1].shape, *arrays, *sizes)
 
 
 def coarsened_in_time(backend: Backend, u: Array, factor: int, phase: int = 0) -> Array:
-    """The tent-weighted means of `u`, of up to four axes, in cells of `factor` samples along the last."""
+    """The tent-weighted means of `u`, of any number of axes, in cells of `factor` samples along the last."""
     length = u.shape[-1]
     out = backend.empty((*u.shape[:-1], -(-(length + phase) // factor)))
-    backend.run(_coarsen_along, _rows(out.shape), u, out, length, factor, phase)
+    backend.run(_coarsen_along, as_rows(out.shape), u, out, length, factor, phase)
     return out
 
 
 def refined_in_time(backend: Backend, u: Array, length: int, factor: int, phase: int = 0) -> Array:
     """The `length` samples under the cells of `u`, by linear interpolation."""
     out = backend.empty((*u.shape[:-1], length))
-    backend.run(_refine_along, _rows(out.shape), u, out, u.shape[-1], factor, phase)
+    backend.run(_refine_along, as_rows(out.shape), u, out, u.shape[-1], factor, phase)
     return out
 
 
-def _rows(shape: tuple[int, ...]) -> tuple[int, ...]:
-    return shape if len(shape) < 4 else (shape[0], shape[1] * shape[2], shape[3])
+def as_rows(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The grid for a kernel that treats each trace of an array on its own."""
+    return shape if len(shape) < 4 else (shape[0], math.prod(shape[1:-1]), shape[-1])
 
 
 def _factor(radius: int, length: int) -> int:
@@ -104,7 +115,8 @@ def _coarse_radius(radius: int, factor: int) -> float:
     return math.sqrt(1 + (radius**2 - 1 - 3 * tents) / factor**2)
 
 
-def _coarsened(u: Array, axis: int, count: int, factor: int, phase: int) -> Array:
+def coarsened(u: Array, axis: int, count: int, factor: int, phase: int) -> Array:
+    """On the host: the tent-weighted means in `count` cells along an axis."""
     taps = np.arange(2 * factor - factor % 2)
     weights = ((factor - np.abs(taps - taps.mean())) / factor**2).astype(np.float32)
     places = (np.arange(count) * factor - phase - factor // 2 + taps[:, None]) % (2 * u.shape[axis])
@@ -121,18 +133,18 @@ def refined(u: Array, axis: int, count: int, factor: int, phase: int) -> Array:
     return near + share * (u.take(below + 1, axis, mode="clip") - near)
 
 
-@kernel("coarse.cuh")
+@kernel("coarse.cuh", stacks=True)
 def _coarsen_across(
     u: Array, times: Array, out: Array, ni: int, nj: int, factor_i: int, factor_j: int, phase_i: int, phase_j: int
 ) -> None:
     u = u if times is None else u * times
-    u = _coarsened(u, -3, len(out), factor_i, phase_i) if u.ndim == 3 else u
-    out[...] = _coarsened(u, -2, out.shape[-2], factor_j, phase_j)
+    u = coarsened(u, -3, len(out), factor_i, phase_i) if u.ndim == 3 else u
+    out[...] = coarsened(u, -2, out.shape[-2], factor_j, phase_j)
 
 
 @kernel("coarse.cuh")
 def _coarsen_along(u: Array, out: Array, length: int, factor: int, phase: int) -> None:
-    out[...] = _coarsened(u, -1, out.shape[-1], factor, phase)
+    out[...] = coarsened(u, -1, out.shape[-1], factor, phase)
 
 
 @kernel("coarse.cuh")
@@ -140,7 +152,7 @@ def _refine_along(u: Array, out: Array, length: int, factor: int, phase: int) ->
     out[...] = refined(u, -1, out.shape[-1], factor, phase)
 
 
-@kernel("coarse.cuh")
+@kernel("coarse.cuh", stacks=True)
 def _refine_across(
     u: Array, out: Array, ni: int, nj: int, factor_i: int, factor_j: int, phase_i: int, phase_j: int
 ) -> None:
