@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpufilt.backends import Array, Backend, any_of, count_of, kernel
+from gpufilt.backends import Array, Backend, any_of, count_of, first_of, kernel
 from gpufilt.engine.loud import WIDEST
 from gpufilt.engine.stacks import lateral_pairs
 
@@ -81,7 +81,7 @@ def between_first_and_last(backend: Backend, marked: Array) -> Array:
     """The samples from the first to the last of each trace that is `marked`."""
     xp, count = backend.xp, marked.shape[-1]
     time = xp.arange(count)
-    first = xp.where(any_of(marked, -1), marked.argmax(axis=-1), count)
+    first = first_of(backend, marked)
     end = count - marked[..., ::-1].argmax(axis=-1)
     return (time >= first[..., None]) & (time < end[..., None])
 

@@ -52,5 +52,5 @@ def check_range(name: str, values: Any, low: float, high: float, remedy: str = "
     """Refuse values outside a range, beyond rounding. NaN passes."""
     slack = 1e-3 * (high - low)
     wrong = (values < low - slack) | (values > high + slack)
-    if bool(wrong.any()):
+    if bool(any_of(wrong)):
         raise ValueError(f"{name} must lie between {low:g} and {high:g}, but holds {float(values[wrong][0]):g}{remedy}")
