@@ -12,8 +12,8 @@ from gpufilt.synthetic import faulted, noisy
 
 @pytest.fixture(scope="module")
 def clean():
-    """Just larger than the sample blocks together, so that the estimate cuts some."""
-    return faulted((66, 64, 128), faults=1).clean
+    """Just larger than the sample blocks together, so that the estimate cuts some. No fault looks like a stripe."""
+    return faulted((66, 64, 128), faults=0).clean
 
 
 @pytest.mark.parametrize(
