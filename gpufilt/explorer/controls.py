@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import ast
+import doctest
 import itertools
 import shlex
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import gpufilt._public  # noqa: F401 (registers the filters)
@@ -15,15 +18,15 @@ from gpufilt.engine.recipes.recipe import Recipe, shipped
 from gpufilt.engine.recipes.steps import filters_by_name, further_inputs, naming
 from gpufilt.geometry import EXAMPLES
 
+_DECORATION = str.maketrans("", "", "\"'()[]")  # of a value that was copied from Python or from a recipe
 _REACH = 5  # a slider ends at so many times the default, unless the option's bound is nearer
 
 
 def described_filters(opened: Recipe | None) -> dict[str, Any]:
     """Every filter with its controls, the shipped recipes, and the steps that the page opens with."""
     recipes = {name: Recipe.load(path) for name, path in shipped().items()}
-    steps = [step for recipe in recipes.values() for step in _steps(recipe)]
     return {
-        "filters": {kind.function.__name__: _described(kind, steps) for _, kind in sorted(METHODS.items())},
+        "filters": {kind.function.__name__: _described(kind) for _, kind in sorted(METHODS.items())},
         "recipes": {name: {"summary": r.description, "steps": _steps(r)} for name, r in recipes.items()},
         "steps": _steps(opened) if opened else [],
     }
@@ -73,28 +76,35 @@ def _parsed(step: Mapping[str, Any], number: int) -> dict[str, Any]:
         if isinstance(text := table.get(name), str):
             with naming(f"step {number + 1} ({table['filter']})"):
                 try:
-                    table[name] = option.parse(text)
+                    table[name] = option.parse(text.translate(_DECORATION))
                 except ValueError:
                     raise ValueError(f"{name} takes {_takes(option)}, not {text!r:.60}") from None
     return table
 
 
-def _described(kind: type[Method], used: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """A filter that cannot run without options starts with those that it has in a shipped recipe."""
-    start: dict[str, Any] = {"filter": kind.function.__name__}
-    try:
-        Recipe([start])
-    except ValueError:
-        example = next((step for step in used if step["filter"] == start["filter"]), {})
-        start |= {name: value for name, value in example.items() if name in kind.parameters}
+def _described(kind: type[Method]) -> dict[str, Any]:
     inputs = further_inputs(kind).values()
     return {
         "summary": summary(kind.function.__doc__).replace("`", ""),
         "listed": kind.command,
-        "start": start,
+        "start": _first_step(kind),
         "options": [_control(name, option, help_for(kind, name)) for name, option in kind.parameters.items()],
         "inputs": [{"name": i.name, "help": i.help, "required": i.required and not i.beside} for i in inputs],
     }
+
+
+def _first_step(kind: type[Method]) -> dict[str, Any]:
+    """A filter that cannot run without options starts with those of the example in its docstring."""
+    step: dict[str, Any] = {"filter": kind.function.__name__}
+    with suppress(ValueError):
+        Recipe([step])
+        return step
+    for example in doctest.DocTestParser().get_examples(kind.function.__doc__ or ""):
+        for node in ast.walk(ast.parse(example.source)):
+            if isinstance(node, ast.Call) and getattr(node.func, "attr", "") == step["filter"]:
+                with suppress(ValueError):
+                    return step | {k.arg: ast.literal_eval(k.value) for k in node.keywords if k.arg in kind.parameters}
+    return step
 
 
 def _control(name: str, option: Option, text: str) -> dict[str, Any]:
@@ -105,6 +115,7 @@ def _control(name: str, option: Option, text: str) -> dict[str, Any]:
         return control | {"choices": list(option.choices)}
     if isinstance(option, Number):
         control["help"] = f"{text} It takes {_takes(option)}.".strip()
+        control["long"] = isinstance(option, Several)
         if not isinstance(option, Several) and isinstance(option.default, int | float):
             control["slider"] = _slider(option)
     return control

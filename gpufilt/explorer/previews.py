@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import json
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -18,7 +17,6 @@ from gpufilt.engine.options import checked_number
 from gpufilt.engine.progress import part_of
 from gpufilt.engine.recipes.preview import Preview
 from gpufilt.engine.recipes.recipe import Recipe
-from gpufilt.engine.recipes.steps import filters_by_name
 from gpufilt.engine.tiles import extent, size, within
 from gpufilt.explorer.cancelling import Work, stoppable
 from gpufilt.explorer.colours import scale_for
@@ -66,15 +64,15 @@ class Previews:
             grid, view = _view_on(like, self.volume, request)
             gather = int(view.traces[0, 0]) if like.prestack and request.get("axis", 0) == 0 else None
             estimates = preview.estimates(step, work.report, gather)
-            self._estimates.update(zip(_estimate_keys(recipe), estimates, strict=False))
-            trial = _Trial(preview, step, json.dumps(recipe.steps[: step + 1]), self._results, gather)
+            self._estimates.update(zip(_keys(recipe, estimates=True), estimates, strict=False))
+            trial = _Trial(preview, step, _keys(recipe)[step], self._results, gather)
             if not request.get("patient") and (question := _question(trial, view, UNASKED[self._backend.name])):
                 return Answer(question)
             work.begin("Filtering")
             after = trial.picture(view, chosen, work)
             remarks = preview.remarks(step, gather)
         before = view.picture(lambda box: read_marked(like, box), SPARE * (view.cut.traces is not None))
-        after[np.isnan(before) & (after == 0)] = np.nan
+        after[np.isnan(before) & ((after == 0) | (like.outline is None))] = np.nan  # unless a step filled the gaps
         name = recipe.steps[step]["filter"].replace("_", " ")
         facts = {
             **described_view(view, grid),
@@ -88,11 +86,19 @@ class Previews:
         }
         return Answer(facts, [before, after])
 
+    def prepare(self, request: Mapping[str, Any], work: Work) -> Answer:
+        """Make the estimates of some "steps" that the user is likely to ask for next."""
+        self._work, recipe = work, Recipe(request["steps"])
+        with bounded_memory(self.memory):
+            work.begin("Measuring the survey")
+            self._estimates.update(zip(_keys(recipe, estimates=True), self._preview(recipe).estimates(), strict=True))
+        return Answer({})
+
     def _preview(self, recipe: Recipe) -> Preview:
         """Turning a knob keeps every estimate that does not depend on it. Gathers have one each, and keep none."""
         if self._last is None or self._last[0] != recipe:
             self._last = None
-            known = [] if self.volume.prestack else [self._estimates.get(key) for key in _estimate_keys(recipe)]
+            known = [] if self.volume.prestack else [self._estimates.get(key) for key in _keys(recipe, estimates=True)]
             self._last = recipe, Preview(recipe, self.volume, self._backend, known)
         return self._last[1]
 
@@ -195,13 +201,15 @@ def _view_on(like: Volume, volume: Volume, request: Mapping[str, Any]) -> tuple[
     return grid, view_for(grid, {**request, "index": index})
 
 
-def _estimate_keys(recipe: Recipe) -> list[str]:
-    """For each step, text that changes with all that its estimate depends on."""
-    steps, keys = recipe.steps, []
-    for place, step in enumerate(steps):
-        options = filters_by_name()[step["filter"].replace("-", "_")].parameters
-        settling = {name: value for name, value in step.items() if name not in options or options[name].settles}
-        keys.append(json.dumps([*steps[:place], settling], sort_keys=True))
+def _keys(recipe: Recipe, estimates: bool = False) -> list[str]:
+    """For each step, text that changes with all that its result depends on, or with all that its estimate does."""
+    keys: list[str] = []
+    earlier: list[Any] = []
+    for step in recipe._checked:
+        options = sorted((name, v) for name, v in step.options.items() if v != step.kind.parameters[name].default)
+        settling = [(name, value) for name, value in options if step.kind.parameters[name].settles]
+        keys.append(repr([*earlier, (step.kind.name, step.inputs, settling if estimates else options)]))
+        earlier.append((step.kind.name, step.inputs, options))
     return keys
 
 

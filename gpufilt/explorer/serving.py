@@ -22,6 +22,7 @@ from gpufilt.explorer.survey import Survey
 
 def routes(survey: Survey, backend: Backend, recipe: Recipe | None, memory: int | None) -> dict[str, Route]:
     """What the page can ask for. Filtering has a thread of its own, so that it never holds up a new section."""
+    previews = Previews(survey.volume, backend, memory)
     return {
         "survey": Route(lambda request, work: Answer(survey.described()), "read"),
         "frame": Route(Reader(survey).frame, "read"),
@@ -31,7 +32,8 @@ def routes(survey: Survey, backend: Backend, recipe: Recipe | None, memory: int 
             lambda request, work: Answer(handed_back(recipe_for(request["steps"], request["step"]), survey.arguments)),
             "recipe",
         ),
-        "preview": Route(Previews(survey.volume, backend, memory).frame, "filter"),
+        "prepare": Route(previews.prepare, "filter"),
+        "preview": Route(previews.frame, "filter"),
     }
 
 
@@ -40,12 +42,17 @@ def serve(server: Server, ready: Callable[[], None]) -> None:
 
     async def main() -> None:
         stop = asyncio.Event()
+
+        def heard() -> None:
+            stop.set()
+            signal.signal(signal.SIGINT, signal.SIG_DFL)  # a second Ctrl-C does not wait for the work to stop
+
         for name in ("SIGINT", "SIGTERM", "SIGHUP"):
             if (number := getattr(signal, name, None)) and (
                 name == "SIGINT" or signal.getsignal(number) != signal.SIG_IGN
             ):
                 with suppress(NotImplementedError):  # on Windows, where Ctrl-C cancels this task instead
-                    asyncio.get_running_loop().add_signal_handler(number, stop.set)
+                    asyncio.get_running_loop().add_signal_handler(number, heard)
         ready()
         await server.serve(stop)
 

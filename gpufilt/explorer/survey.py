@@ -60,7 +60,7 @@ class Survey:
             "header": str(volume.details.get("text", "")),
             "clips": CLIPS,
             "colourMaps": colour_maps(),
-            "missingColour": MISSING_COLOUR,
+            "missingColour": int(f"{MISSING_COLOUR[1:]}ff", 16),
         }
 
 

@@ -33,5 +33,5 @@ export function control(option, step, changed) {
     follow();
     parts.push(text, knob);
   }
-  return element("label", {className: "option", title: help}, element("span", {}, name.replaceAll("_", " ")), ...parts);
+  return element("label", {className: option.long ? "option long" : "option", title: help}, element("span", {}, name.replaceAll("_", " ")), ...parts);
 }

@@ -13,7 +13,7 @@ export function press(group, value) {
   for (const button of group.children) button.setAttribute("aria-pressed", button.value === String(value));
 }
 
-export const capitalized = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const capitalized = (text) => text.replace(/^(c[dm]p\b|.)/, (start) => start.toUpperCase());
 
 export const axisLabel = ({name, unit}) => capitalized(name) + (unit ? ` (${unit})` : "");
 

@@ -15,6 +15,9 @@ import {attempt, report, watchProgress} from "./status.js";
 import {Steps} from "./steps.js";
 
 const MODES = [...$("modes").children].map(({value}) => value);
+// On a large survey, measuring the noise takes seconds, so the page starts on it while the user looks around.
+const LIKELY = {filter: "denoise"};
+const LARGE = 1e7;  // samples
 
 let survey, stage, navigation, layers, map, spectra, steps;
 let frame = null;  // the open files' samples in view
@@ -60,6 +63,7 @@ function filter(more = {}) {
     preview = null;
     return draw();
   }
+  if (steps.wanted.steps[0].filter !== LIKELY.filter || steps.wanted.steps[0].noise) cancel("prepare");
   return attempt("preview", async () => {
     let answer;
     try {
@@ -285,6 +289,8 @@ async function start() {
     mapFrame ??= await ask("map", {axis: 2, index: navigation.indices[2], pixels: 300});
     await draw();
   }
+  const large = survey.kind !== "gathers" && survey.axes.reduce((count, {size}) => count * size, 1) > LARGE;
+  if (large && !steps.wanted) ask("prepare", {steps: [LIKELY]}).catch(() => {});  // a preview will report any failure
 }
 
 addEventListener("error", ({message}) => message.startsWith("ResizeObserver") || report("page", `The page failed: ${message}`));

@@ -24,7 +24,7 @@ export class SurveyMap {
     const wheel = new Bokeh.WheelZoomTool({zoom_on_axis: false});
     const plot = (map.plot = figure({tools: [new Bokeh.PanTool(), wheel], active_scroll: wheel}));
     plot.yaxes[0].major_label_orientation = "vertical";
-    for (const axis of [plot.xaxes[0], plot.yaxes[0]]) axis.ticker.desired_num_ticks = 3;
+    for (const axis of [plot.xaxes[0], plot.yaxes[0]]) axis.ticker.desired_num_ticks = map.grid.placed ? 2 : 4;
     labelAxes(plot, ...map.grid.axes.map(axisLabel));
     map.image = new ColouredImage(plot);
     const [i, j] = survey.axes.map(({size}) => size - 0.5);
@@ -38,13 +38,12 @@ export class SurveyMap {
     onResize(plot, () => map.#fit());
     map.#fit();
     if (map.cube) {
-      plot.on_event("tap", ({x, y}) => map.#clicked(indicesOf(map.grid, x, y)));
       $("draw").hidden = false;
       $("draw").onclick = () => (map.corners ? map.finish() : map.begin());
       $("map").ondblclick = () => map.finish();
       map.#sketch(null);
     }
-    await show(plot, $("map"));
+    await show(plot, $("map"), (x, y) => map.cube && map.#clicked(indicesOf(map.grid, x, y)));
     return map;
   }
 

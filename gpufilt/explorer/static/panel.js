@@ -33,8 +33,7 @@ export class Panel {
     onResize(plot, on.resized);
     changed(panel.divider, "location", () => on.swiped(panel.divider.location));
     plot.on_event("mousemove", ({x, y}) => on.pointed(x, y));
-    plot.on_event("tap", ({x, y}) => on.clicked(x, y));
-    await show(plot, panel.element);
+    panel.view = await show(plot, panel.element, on.clicked);
     return panel;
   }
 
@@ -53,7 +52,9 @@ export class Panel {
     this.setting = true;
     [this.plot.x_range, this.plot.y_range].forEach((range, k) => {
       const [start, end] = window.slice(2 * k);
-      range.setv({start, end, bounds: bounds.slice(2 * k, 2 * k + 2).sort((a, b) => a - b)});
+      range.bounds = null;  // or the old bounds would hold the new ends back
+      range.setv({start, end});
+      range.bounds = bounds.slice(2 * k, 2 * k + 2).sort((a, b) => a - b);
     });
     this.setting = false;
   }
@@ -84,7 +85,9 @@ export class Panel {
     this.divider.setv({visible: divider !== null, location: divider});
     this.setting = false;
     const {palette, limits: [low, high]} = layers[keyed];
+    const relabelled = low !== this.key.low || high !== this.key.high;
     this.key.setv({palette, low, high});
+    if (relabelled) this.view.invalidate_layout();  // the bar's numbers may need more room
     if (this.element.ariaLabel !== title) plot.title.text = plain(title);
     this.element.ariaLabel = title;
     labelAxes(plot, axisLabel(frame.x), axisLabel(frame.y));

@@ -1,8 +1,10 @@
 // What all the page's BokehJS plots share.
 
+import {coloured} from "./raster.js";
+
 const FONT = "system-ui, sans-serif";
 
-Bokeh.set_log_level("warn");
+Bokeh.logger.set_level("warn");
 
 /** A plot whose ranges change only when we set them or the user zooms. Add all its parts, and then `show` it. */
 export function figure(options = {}) {
@@ -34,7 +36,19 @@ export function figure(options = {}) {
   return plot;
 }
 
-export const show = (plot, container) => Bokeh.Plotting.show(plot, container);
+/** `clicked` gets the x and y of each click in the picture. Bokeh's own taps leave out slow clicks and quick ones. */
+export async function show(plot, container, clicked) {
+  const view = await Bokeh.Plotting.show(plot, container);
+  let pressed;
+  container.addEventListener("pointerdown", (event) => (pressed = event), true);
+  container.addEventListener("click", ({clientX, clientY}) => {
+    const {left, top} = view.el.getBoundingClientRect();
+    const {bbox, x_scale: across, y_scale: down} = view.frame;
+    const dragged = Math.hypot(clientX - pressed.clientX, clientY - pressed.clientY) > 4;
+    if (!dragged && bbox.contains(clientX - left, clientY - top)) clicked?.(across.invert(clientX - left), down.invert(clientY - top));
+  }, true);
+  return view;
+}
 
 /** The width and the height of a plot's picture in pixels. */
 export function sizeOf({properties: {inner_width: width, inner_height: height}}) {
@@ -64,25 +78,24 @@ export function addLine(plot, style, glyph = "line") {
   return Object.assign(give, {renderer});
 }
 
-/** An image under the lines of a plot. */
+/** An image under the lines of a plot. It is coloured here, which is several times as fast as Bokeh's colour mapper. */
 export class ColouredImage {
   constructor(plot) {
     this.source = new Bokeh.ColumnDataSource({data: {image: [], x: [], y: [], dw: [], dh: []}});
-    this.mapper = new Bokeh.LinearColorMapper({palette: ["white"], low: 0, high: 1});
     const fields = Object.fromEntries(Object.keys(this.source.data).map((field) => [field, {field}]));
-    this.renderer = plot.image({...fields, source: this.source, color_mapper: this.mapper, level: "image"});
+    this.renderer = plot.image_rgba({...fields, source: this.source, level: "image"});
   }
 
   /** Show what `resampled` in raster.js gives, or nothing. */
-  show(image, {palette, limits: [low, high], missing = "#00000000", opacity = 1} = {limits: []}) {
+  show(image, {palette, limits, missing = 0, opacity = 1} = {}) {
     this.renderer.visible = Boolean(image);
     if (!image) return;
-    const {pixels, shape, x, y, dw, dh} = image;
-    this.mapper.setv({palette, low, high, nan_color: missing});
     this.renderer.glyph.global_alpha = opacity;
-    if (image === this.image) return;
-    this.image = image;
-    const array = Bokeh.require("core/util/ndarray").ndarray(pixels.buffer, {dtype: "float32", shape});
+    const shown = [image, palette, ...limits, missing];
+    if (shown.every((part, k) => part === this.shown?.[k])) return;
+    this.shown = shown;
+    const {pixels, shape, x, y, dw, dh} = image;
+    const array = Bokeh.require("core/util/ndarray").ndarray(coloured(pixels, palette, limits, missing).buffer, {dtype: "uint32", shape});
     this.source.data = {image: [array], x: [x], y: [y], dw: [dw], dh: [dh]};
   }
 }

@@ -37,6 +37,19 @@ export function resampled({values, columns, rows}, xs, ys, density, smooth) {
   return {pixels, shape: [down.count, across.count], x: across.low, y: down.low, dw: across.length, dh: down.length};
 }
 
+/** The bytes red, green, blue and alpha of each value. The palette's colours, 0xRRGGBBAA, share the limits evenly. */
+export function coloured(values, palette, [low, high], missing) {
+  const bytes = new DataView(new ArrayBuffer(4 * palette.length + 4));
+  [...palette, missing].forEach((colour, k) => bytes.setUint32(4 * k, colour));
+  const [table, result] = [new Uint32Array(bytes.buffer), new Uint32Array(values.length)];
+  const [count, scale] = [palette.length, palette.length / (high - low)];
+  for (let k = 0; k < values.length; k++) {
+    const level = (values[k] - low) * scale;
+    result[k] = table[level >= count ? count - 1 : level >= 0 ? level | 0 : level < 0 ? 0 : count];
+  }
+  return result;
+}
+
 // A missing sample stays missing, and does not spread: pixels beside it take the nearest sample as it is.
 function interpolate(source, first, {count, taps, indices, shares, nearest}, target, at, stride) {
   for (let pixel = 0, k = 0; pixel < count; pixel++, at += stride) {
@@ -46,13 +59,14 @@ function interpolate(source, first, {count, taps, indices, shares, nearest}, tar
   }
 }
 
-// For each pixel along one axis, the samples that it is made of. Where a pixel covers several, the kernel is widened.
+// For each pixel along one axis, the samples that it is made of. Where a pixel covers more than two, the kernel is
+// widened so that none is skipped. A wider one would alias less, but would hide the high frequencies of noise.
 function weights(axis, span, density, smooth) {
   const low = Math.max(Math.min(...span), Math.min(...edges(axis)));
   const length = Math.min(Math.max(...span), Math.max(...edges(axis))) - low;
   if (!(length > 0)) return null;
   const count = Math.max(1, Math.round(length * density));
-  const width = Math.max(1, length / count / Math.abs(axis.step));
+  const width = Math.max(1, length / count / Math.abs(axis.step) / 2);
   const taps = smooth ? Math.ceil(4 * width) : 1;
   const [indices, shares, nearest] = [new Int32Array(count * taps), new Float32Array(count * taps), new Int32Array(count)];
   const inside = (index) => Math.min(Math.max(index, 0), axis.size - 1);

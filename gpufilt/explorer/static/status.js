@@ -33,15 +33,15 @@ export async function attempt(source, action) {
 /** From now on, show the progress of slow requests. `stopped` hears that the user gave up on them. */
 export function watchProgress(stopped) {
   $("stop").onclick = () => {
-    SLOW.forEach(cancel);
+    [...SLOW, "prepare"].forEach(cancel);
     stopped();
   };
   let waited = false;  // a request that is answered at once shows no bar
   const look = async () => {
     const stages = waited && SLOW.some(isWaiting) ? await progress() : {};
-    const [stage, fraction] = stages[SLOW.find(isWaiting)] ?? [];
+    const [stage, fraction] = (!isWaiting("frame") && stages.prepare) || (stages[SLOW.find(isWaiting)] ?? []);
     waited = SLOW.some(isWaiting);
-    $("progress").hidden = !stage;
+    $("progress").hidden = !stage || !waited;
     $("progress-text").textContent = stage ?? "";
     if (fraction) $("progress-bar").value = fraction;
     else $("progress-bar").removeAttribute("value");
