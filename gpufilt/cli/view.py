@@ -41,7 +41,7 @@ def add_commands(subparsers: Any) -> None:
 
 def _view(args: argparse.Namespace) -> None:
     if not all(map(importlib.util.find_spec, ("bokeh", "cachetools", "tornado"))):
-        raise ImportError("the explorer needs the extra called view: pip install 'gpufilt[view]'")
+        raise ImportError("the explorer needs Bokeh and Tornado: in gpufilt's checkout, run pip install '.[view]'")
     from gpufilt.explorer.server import Server
     from gpufilt.explorer.serving import open_in_browser, routes, serve
     from gpufilt.explorer.survey import Survey

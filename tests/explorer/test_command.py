@@ -90,4 +90,4 @@ def test_mistakes_are_named_before_anything_is_served(ragged, line, capsys, monk
     assert "there is no recipe claen; did you mean 'clean'" in gpufilt("view --recipe claen", line.path, code=1).err
     assert "a port from 0 to 65535" in gpufilt("view --port 70000", line.path, code=2).err
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
-    assert "pip install 'gpufilt[view]'" in gpufilt("view", line.path, code=1).err
+    assert "pip install '.[view]'" in gpufilt("view", line.path, code=1).err
