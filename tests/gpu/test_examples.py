@@ -36,6 +36,8 @@ def test_cuda_agrees_with_the_reference_in_both_orders_of_threads(cuda, label):
     if not cuda.real:
         cuda.order = "both"
     assert_agrees("cuda", CHECKS[label])
+    # These lines would make CuPy compile CUB, for seconds each. gpufilt.backends.reduce has what to use instead.
+    assert cuda.real or cuda.cub_compiles == {}
 
 
 @pytest.mark.parametrize("label", CHECKS)

@@ -87,5 +87,6 @@ def test_a_survey_that_fits_is_read_filtered_and_written_at_the_same_time(cuda, 
     cuda.reset()
     assert main(["eced", "in.sgy", "out.sgy", "--estimate", "estimate.json", "--backend", "cuda"]) == 0
     assert cuda.uploads == [(size, True) for size in padded] and len(padded) == 3
-    assert [copy for copy in cuda.downloads if copy.bytes > 8] == [(data.nbytes // 3, True)] * 3
+    # Beside the tiles, only a few numbers come back, such as a tile's peak.
+    assert [copy for copy in cuda.downloads if copy.bytes > 64] == [(data.nbytes // 3, True)] * 3
     assert snr(expected, gf.read("out.sgy").data) > 60

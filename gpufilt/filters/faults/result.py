@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpufilt.backends import any_of
+
 
 class Faults(NamedTuple):
     """Three arrays of the data's shape.
