@@ -47,7 +47,13 @@ GF_INLINE mask read(const bool* p, int count = LANES) {
     bytes b = {};
     if (GF_LIKELY(count >= LANES)) __builtin_memcpy(&b, p, LANES);
     else __builtin_memcpy(&b, p, count);
+#if defined(__AVX2__) && !defined(__AVX512F__)
+    ints wide;  // GCC would widen them one by one
+    asm("vpmovzxbd %1, %0" : "=x"(wide) : "m"(b));
+    return mask(wide > 0);
+#else
     return mask(__builtin_convertvector(b, ints) != 0);
+#endif
 }
 // The lanes that are not wanted read as zero, and their memory is not touched.
 GF_INLINE real read_where(const float* p, mask wanted) {
@@ -72,7 +78,14 @@ GF_INLINE void write(int* p, integer value, int count = LANES) {
     else write_part(p, value.v, count);
 }
 GF_INLINE void write(bool* p, mask value, int count = LANES) {
+#if defined(__AVX2__) && !defined(__AVX512F__)
+    unsigned bits;
+    asm("vmovmskps %1, %0" : "=r"(bits) : "x"(value.v));
+    // The product puts bit n of the lower seven at the foot of byte n.
+    const unsigned long long b = ((bits & 127) * 0x0002040810204081ull & 0x0101010101010101ull) | (bits & 128ull) << 49;
+#else
     const bytes b = __builtin_convertvector(value.v & 1, bytes);
+#endif
     if (GF_LIKELY(count >= LANES)) __builtin_memcpy(p, &b, LANES);
     else __builtin_memcpy(p, &b, count);
 }

@@ -2,14 +2,14 @@
 //
 // An item is a tile of `block` rows by `span` samples, through `depth` planes. Each plane is filtered across rows and
 // along time into a ring of planes that stays in the cache, and the ring is filtered across planes into the output.
-// Across rows and planes, each vector that is loaded serves GROUP outputs. Radii are not compile-time constants, so one
+// Across rows and planes, each vector that is loaded serves OUTPUTS outputs. Radii are not compile-time constants, so one
 // build serves every filter.
 #pragma once
 #include "host/launch.h"
 
 namespace gf {
 
-constexpr int GROUP = 4;
+constexpr int OUTPUTS = 4;
 
 // Calls body(x) for the start of each strip of a row that has at least one. The last strip overlaps the one before.
 template <class Body>
@@ -17,8 +17,8 @@ GF_INLINE void each_strip(int width, int strip, Body body) {
     for (int x = 0; x < width; x += strip) body(min(x, width - strip));
 }
 
-// out[g] = sum over t of weights[t] * row(g + t), for `outputs` <= GROUP rows that are `width` samples long.
-// `offsets` locate taps + GROUP - 1 rows in `in`, however few the outputs.
+// out[g] = sum over t of weights[t] * row(g + t), for `outputs` <= OUTPUTS rows that are `width` samples long.
+// `offsets` locate taps + OUTPUTS - 1 rows in `in`, however few the outputs.
 GF_APART void across_rows(const float* in, const offset* offsets, const float* weights, int taps,
                           float* out, offset out_stride, int outputs, int width) {
     if (taps == 1 || width < 2 * LANES) {
@@ -31,18 +31,18 @@ GF_APART void across_rows(const float* in, const offset* offsets, const float* w
         return;
     }
     each_strip(width, 2 * LANES, [&](int x) __attribute__((always_inline)) {
-        real first[GROUP], second[GROUP];
-        GF_UNROLL for (int g = 0; g < GROUP; ++g) first[g] = second[g] = 0.0f;
+        real first[OUTPUTS], second[OUTPUTS];
+        GF_UNROLL for (int g = 0; g < OUTPUTS; ++g) first[g] = second[g] = 0.0f;
         // Row t counts toward the outputs from `low` up to `high`: the first and the last rows reach only some.
         const auto add = [&](int t, int low, int high) __attribute__((always_inline)) {
             const real p = read(in + offsets[t] + x), q = read(in + offsets[t] + x + LANES);
-            GF_UNROLL for (int g = 0; g < GROUP; ++g)
+            GF_UNROLL for (int g = 0; g < OUTPUTS; ++g)
                 if (g >= low && g < high) first[g] += weights[t - g] * p, second[g] += weights[t - g] * q;
         };
-        GF_UNROLL for (int t = 0; t < GROUP - 1; ++t) add(t, 0, t + 1);
-        for (int t = GROUP - 1; t < taps; ++t) add(t, 0, GROUP);
-        GF_UNROLL for (int t = 0; t < GROUP - 1; ++t) add(taps + t, t + 1, GROUP);
-        GF_UNROLL for (int g = 0; g < GROUP; ++g)
+        GF_UNROLL for (int t = 0; t < OUTPUTS - 1; ++t) add(t, 0, t + 1);
+        for (int t = OUTPUTS - 1; t < taps; ++t) add(t, 0, OUTPUTS);
+        GF_UNROLL for (int t = 0; t < OUTPUTS - 1; ++t) add(taps + t, t + 1, OUTPUTS);
+        GF_UNROLL for (int g = 0; g < OUTPUTS; ++g)
             if (GF_LIKELY(g < outputs)) write(out + g * out_stride + x, first[g]), write(out + g * out_stride + x + LANES, second[g]);
     });
 }
@@ -85,18 +85,18 @@ GF_INLINE void reflect_ends(float* row, int n, int first, int end) {
 
 // Filters `a`, or a * b unless `b` is null. `out` holds the `count` rows from `first` on of each plane.
 //
-// Scratch: `table` floats for row offsets; GROUP rows of `padded`; with `b`, block + 2 rj more of them; and the ring,
-// min(2 ri + GROUP, ni) planes of block * pitch + 16. `padded` holds a span and twice `margin`, rk rounded up to 16.
+// Scratch: `table` floats for row offsets; OUTPUTS rows of `padded`; with `b`, block + 2 rj more of them; and the ring,
+// min(2 ri + OUTPUTS, ni) planes of block * pitch + 16. `padded` holds a span and twice `margin`, rk rounded up to 16.
 GF_KERNEL void separable(const Items& items, const float* a, const float* b, float* out, int ni, int nj, int nk,
                          int first, int count, const float* wi, const float* wj, const float* wk, int ri, int rj, int rk,
                          int depth, int block, int span, int table, int margin, int padded, int pitch) {
-    offset *ring_offsets = (offset*)items.scratch, *row_offsets = ring_offsets + 2 * ri + GROUP;
+    offset *ring_offsets = (offset*)items.scratch, *row_offsets = ring_offsets + 2 * ri + OUTPUTS;
     float* rows = items.scratch + table + margin;
-    float* products = rows - margin + GROUP * (offset)padded;
+    float* products = rows - margin + OUTPUTS * (offset)padded;
     float* ring = products + (b ? (offset)(block + 2 * rj) * padded : 0);
     const offset plane = (offset)nj * nk, out_plane = (offset)count * nk;
     const offset slot = (offset)block * pitch + 16;  // slots do not evict each other
-    const int slots = 2 * ri + GROUP, spans = (nk + span - 1) / span, slabs = (ni + depth - 1) / depth;
+    const int slots = 2 * ri + OUTPUTS, spans = (nk + span - 1) / span, slabs = (ni + depth - 1) / depth;
 
     for (offset item = items.begin; item < items.end; ++item) {
         const int k0 = item % spans * span, width = min(span, nk - k0);
@@ -120,8 +120,8 @@ GF_KERNEL void separable(const Items& items, const float* a, const float* b, flo
                 for (; x < wide; ++x) product[x] = p[x] * q[x];
             }
             int fetched = i + 1 < ni ? low : high;
-            for (int j = j0; j < j1; j += GROUP) {
-                const int outputs = min(GROUP, j1 - j);
+            for (int j = j0; j < j1; j += OUTPUTS) {
+                const int outputs = min(OUTPUTS, j1 - j);
                 across_rows(b ? products : a + corner, row_offsets + (j - j0), wj, 2 * rj + 1, rows + left - k0, padded,
                             outputs, wide);
                 for (int r = 0; r < outputs; ++r) reflect_ends(rows + (offset)r * padded - k0, nk, k0 - rk, k0 + width + rk);
@@ -138,8 +138,8 @@ GF_KERNEL void separable(const Items& items, const float* a, const float* b, flo
         };
 
         float* corner = out + (offset)(j0 - first) * nk + k0;
-        for (int i = i0, next = max(i0 - ri, 0); i < i1; i += GROUP) {
-            const int planes = min(GROUP, i1 - i);
+        for (int i = i0, next = max(i0 - ri, 0); i < i1; i += OUTPUTS) {
+            const int planes = min(OUTPUTS, i1 - i);
             for (; next < min(i + planes + ri, ni); ++next)  // without a filter across planes, wj holds the factor of wi
                 filter_plane(next, ri ? ring + next % slots * slot : corner + next * out_plane, ri ? pitch : nk);
             if (!ri) continue;

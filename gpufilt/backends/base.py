@@ -75,6 +75,9 @@ class Backend:
         """An array of zeros."""
         return self.xp.zeros(tuple(shape), dtype)
 
+    def prepare(self, variants: Sequence[str]) -> None:
+        """A hint that these kernels, such as "separable" or "add_shares<5>", will soon run. It may save compiling."""
+
     def run(self, kernel: Kernel, shape: Sequence[int], *arguments: Any, **constants: int) -> None:
         """Run `kernel` at every site of a grid of `shape`. `constants` are its template arguments, in lower case.
 

@@ -8,6 +8,7 @@ import ctypes
 import functools
 import hashlib
 import importlib.util
+import itertools
 import os
 import platform
 import shlex
@@ -15,7 +16,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -50,8 +51,7 @@ class Compiler:
 
     def load(self, source: str) -> ctypes.CDLL:
         """The library that `source` builds to, from the cache if it is there."""
-        key = hashlib.sha256("\0".join((source, *self.command, self.stamp, _processor())).encode()).hexdigest()[:32]
-        name = key + (".dll" if os.name == "nt" else ".so")
+        name = self._name(source)
         failure: OSError | None = None
         for folder in _cache_folders():
             if _is_whole(folder / name):
@@ -64,7 +64,24 @@ class Compiler:
                 failure = error
         raise BackendError(f"cannot build kernels ({failure}); set GPUFILT_CACHE to a folder that can be written")
 
-    def _build(self, source: str, target: Path) -> None:
+    def has(self, source: str) -> bool:
+        """Whether the cache has a library for `source`."""
+        return any((folder / self._name(source)).is_file() for folder in itertools.islice(_cache_folders(), 1))
+
+    def build_for(self, together: str, sources: Sequence[str]) -> None:
+        """Build `together`, which exports all that the `sources` do, and keep it as the library of each.
+
+        That is only a short cut: after any failure, `load` builds each source alone, or says why it cannot.
+        """
+        with contextlib.suppress(OSError, BackendError):
+            for folder in itertools.islice(_cache_folders(), 1):
+                self._build(together, *(folder / self._name(source) for source in sources))
+
+    def _name(self, source: str) -> str:
+        key = hashlib.sha256("\0".join((source, *self.command, self.stamp, _processor())).encode()).hexdigest()[:32]
+        return key + (".dll" if os.name == "nt" else ".so")
+
+    def _build(self, source: str, target: Path, *others: Path) -> None:
         target.parent.mkdir(parents=True, exist_ok=True)
         work = tempfile.mkdtemp(dir=target.parent)  # a TemporaryDirectory would be removed by a forked child's exit
         try:
@@ -82,13 +99,19 @@ class Compiler:
             _announce(target.parent)
             with built.open("ab") as file:
                 file.write(hashlib.sha256(built.read_bytes()).digest() if _SEALED else b"")
-            # A sealed library that a power cut has spoilt is built again, so it need not wait for the disk.
-            (os.replace if _SEALED else commit)(built, target)
+            for other in others:
+                _place(Path(shutil.copy(built, Path(work, other.name))), other)
+            _place(built, target)
         finally:
             shutil.rmtree(work, ignore_errors=True)
 
 
 _SEALED = sys.platform != "darwin"  # macOS signs and checks libraries itself, and allows no bytes after them
+
+
+def _place(built: Path, target: Path) -> None:
+    """A sealed library that a power cut has spoilt is built again, so it need not wait for the disk."""
+    (os.replace if _SEALED else commit)(built, target)
 
 
 def _is_whole(library: Path) -> bool:
@@ -147,9 +170,12 @@ def _private_folder() -> Path:
     return Path(folder)
 
 
-@functools.cache
+_announced: dict[Path, object] = {}
+
+
 def _announce(folder: Path) -> None:
-    print(f"gpufilt: compiling kernels for this processor, once; they are kept in {folder}", file=sys.stderr)
+    if _announced.setdefault(folder, first := object()) is first:  # once, even if threads compile side by side
+        print(f"gpufilt: compiling kernels for this processor, once; they are kept in {folder}", file=sys.stderr)
 
 
 @functools.cache

@@ -5,16 +5,18 @@ from __future__ import annotations
 import ctypes
 import math
 import os
+import re
 import threading
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from gpufilt.backends.base import Array, Backend, BackendError, as_grid
 from gpufilt.backends.compiler import REMEDY, Compiler, candidates
-from gpufilt.backends.sources import Routine, inlined
+from gpufilt.backends.sources import Routine, host_routine, inlined
 from gpufilt.backends.threads import ProcessLock, Team, thread_count
 
 if TYPE_CHECKING:
@@ -43,6 +45,7 @@ class CpuBackend(Backend):
         self._serve.argtypes, self._serve.restype = (ctypes.c_void_p, ctypes.c_int), None
         self._teams: dict[tuple[int, int], Team] = {}
         self._functions: dict[tuple[Routine, str], Any] = {}
+        self._prepared: set[tuple[str, ...]] = set()
         self._lock = ProcessLock()
         self._local = threading.local()
 
@@ -71,6 +74,24 @@ class CpuBackend(Backend):
         function = self._function(routine, constants, sites=False)
         largest = max(getattr(argument, "size", 1) for argument in arguments)
         self._share(function, items, largest, 16 * -(-scratch // 16), self._values(routine, arguments))
+
+    def prepare(self, variants: Sequence[str]) -> None:
+        """Compile those that the cache lacks in a few large sources, one for each thread."""
+        if (wanted := tuple(variants)) in self._prepared:
+            return
+        with self._lock:
+            self._prepared.add(wanted)
+            groups: dict[str, list[Entry]] = {}
+            for variant in wanted:
+                routine = host_routine(variant.partition("<")[0])
+                entry = Entry(routine, f"gf::{variant}", sites=not routine.file.startswith("host/"))
+                if not self.compiler.has(_source_of([entry])):
+                    groups.setdefault(_lanes_of(routine), []).append(entry)
+            threads = thread_count()
+            parts = [group[n::threads] for group in groups.values() for n in range(min(threads, len(group)))]
+            with ThreadPoolExecutor(threads, "gpufilt-compile") as pool:
+                for part in parts:
+                    pool.submit(self.compiler.build_for, _source_of(part), [_source_of([entry]) for entry in part])
 
     def _share(self, function: Any, items: int, samples: int, scratch: int, values: Sequence[Any]) -> None:
         """Run a launch on all threads; or on this one, if it is small or another caller has the threads."""
@@ -112,7 +133,7 @@ class CpuBackend(Backend):
         key = (routine, routine.variant(constants))
         if key not in self._functions:
             with self._lock:
-                function = self.compiler.load(host_source(*key, sites=sites)).run
+                function = self.compiler.load(host_source(*key, sites=sites))[Entry(*key, sites).symbol]
                 function.restype = None
                 function.argtypes = [
                     *(ctypes.c_void_p, ctypes.c_longlong, ctypes.c_int, ctypes.c_void_p, ctypes.c_longlong),
@@ -123,23 +144,50 @@ class CpuBackend(Backend):
         return self._functions[key]
 
 
-def host_source(routine: Routine, variant: str, *, sites: bool) -> str:
-    """The whole text of a library whose function `run` runs one variant of `routine`."""
-    declarations = "".join(f", {parameter.declaration}" for parameter in routine.parameters)
-    names = "".join(f", {parameter.name}" for parameter in routine.parameters)
-    if sites:
-        declarations = ", int ni_, int nj_, int nk_, int span_, int band_" + declarations
-        body = f"[=](const gf::Site& at_) __attribute__((always_inline)) {{ {variant}(at_{names}); }}"
-        call = f"gf::for_each_site(items_, ni_, nj_, nk_, span_, band_, {body})"
-    else:
-        call = f"{variant}(items_{names})"
-    return f"""#define GF_HOST
-{"#define GF_SCALAR" if routine.scalar else "#define GF_PAIRED" if routine.paired else ""}
-{inlined("host/launch.h", routine.file, host=True)}
-GF_EXPORT void run(gf::Team* team_, long long count_, int turns_, float* scratch_, long long stride_{declarations}) {{
+class Entry(NamedTuple):
+    """The function that a library exports for one variant of a routine, which runs at `sites` or on items."""
+
+    routine: Routine
+    variant: str
+    sites: bool
+
+    @property
+    def symbol(self) -> str:
+        return "run_" + re.sub(r"\W+", "_", self.variant.replace("-", "minus"))
+
+    @property
+    def definition(self) -> str:
+        declarations = "".join(f", {parameter.declaration}" for parameter in self.routine.parameters)
+        names = "".join(f", {parameter.name}" for parameter in self.routine.parameters)
+        if self.sites:
+            declarations = ", int ni_, int nj_, int nk_, int span_, int band_" + declarations
+            body = f"[=](const gf::Site& at_) __attribute__((always_inline)) {{ {self.variant}(at_{names}); }}"
+            call = f"gf::for_each_site(items_, ni_, nj_, nk_, span_, band_, {body})"
+        else:
+            call = f"{self.variant}(items_{names})"
+        declarations = (
+            "gf::Team* team_, long long count_, int turns_, float* scratch_, long long stride_" + declarations
+        )
+        return f"""GF_EXPORT void {self.symbol}({declarations}) {{
     gf::for_each_range(team_, count_, turns_, scratch_, stride_, [=](const gf::Items& items_) {{ {call}; }});
 }}
 """
+
+
+def host_source(routine: Routine, variant: str, *, sites: bool) -> str:
+    """The whole text of a library that runs one variant of `routine`."""
+    return _source_of([Entry(routine, variant, sites)])
+
+
+def _source_of(entries: Sequence[Entry]) -> str:
+    headers = inlined("host/launch.h", *(entry.routine.file for entry in entries), host=True)
+    return "\n".join(
+        ["#define GF_HOST", _lanes_of(entries[0].routine), headers, *(entry.definition for entry in entries)]
+    )
+
+
+def _lanes_of(routine: Routine) -> str:
+    return "#define GF_SCALAR" if routine.scalar else "#define GF_PAIRED" if routine.paired else ""
 
 
 def _working_compiler() -> tuple[Compiler, ctypes.CDLL]:

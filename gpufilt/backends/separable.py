@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -22,10 +23,11 @@ Weights = Sequence[NDArray[np.float64]]
 
 _HOST = Routine("host/separable.h", "separable")
 _DEVICE = Routine("separable.cu", "correlate")
-_GROUP = 4  # as in host/separable.h
+_OUTPUTS = 4  # as in host/separable.h
 _MOST_THREADS = 256  # as in separable.cu
 _QUEUES = {8: 3, 16: 3, 24: 2, 32: 2, 48: 1, 64: 1, 96: 1}  # a thread's sums: the blocks whose registers fit together
 _WIDE = 48  # from this radius on, the GPU convolves by FFT
+_ONE = np.ones(1)
 _SPAN, _CACHED = 512, 3 * 2**17  # samples in a row of a CPU tile, and in its ring
 
 
@@ -43,7 +45,7 @@ def separable(
     if u.ndim > len(weights):
         shape, weights = (u.size // math.prod(shape), *as_grid(shape)), [*[None] * (3 - len(weights)), *weights]
     rows = tuple(
-        _folded(np.asarray([1.0] if w is None else w, float), n) for w, n in zip(weights, shape[-3:], strict=True)
+        _folded(_ONE if w is None else np.asarray(w, float), n) for w, n in zip(weights, shape[-3:], strict=True)
     )
     backend.run(_separable, shape, *(a if a is None else a.reshape(shape) for a in (u, times, out)), rows)
     return out
@@ -61,7 +63,7 @@ def band_of_separable(
 def _folded(weights: NDArray[np.float64], length: int) -> NDArray[np.float64]:
     """The same filter with a radius of at most `length`: a mirrored row repeats every 2 * length samples."""
     radius = len(weights) // 2
-    if length == 1:
+    if length == 1 and radius:
         return np.array([weights.sum()])
     if radius <= length:
         return weights
@@ -81,8 +83,8 @@ def _separable(u: Array, times: Array, out: Array, weights: Weights) -> None:
 
 def _three_rows(weights: Weights) -> tuple[Any, Any, Any]:
     """The weights of (i, j, k). Where i needs no pass, its one weight has moved into j."""
-    wi, wj, wk = (np.ones(1),) * (3 - len(weights)) + tuple(weights)
-    return (np.ones(1), wj * wi, wk) if len(wi) == 1 else (wi, wj, wk)
+    wi, wj, wk = (_ONE,) * (3 - len(weights)) + tuple(weights)
+    return (_ONE, wj * wi, wk) if len(wi) == 1 else (wi, wj, wk)
 
 
 @_separable.on("cpu")
@@ -91,32 +93,33 @@ def _on_cpu(
 ) -> None:
     (ni, whole, nk), nj = as_grid(shape), as_grid(out.shape)[1]
     rows = _three_rows(weights)
-    ri, rj, rk = (len(row) // 2 for row in rows)
-    margin, slots, threads = 16 * -(-rk // 16), min(2 * ri + _GROUP, ni), thread_count()
+    radii = tuple(len(row) // 2 for row in rows)
+    items, scratch, layout = _tiling(ni, nj, nk, *radii, times is not None, thread_count())
+    arguments = (u, times, out, ni, whole, nk, first, nj, *map(backend.constant, rows), *radii, *layout)
+    backend.launch(_HOST, items, *arguments, scratch=scratch)
+
+
+@functools.lru_cache(256)
+def _tiling(
+    ni: int, nj: int, nk: int, ri: int, rj: int, rk: int, product: bool, threads: int
+) -> tuple[int, int, tuple[int, ...]]:
+    """The items of a launch on the CPU, the scratch memory of each thread, and the routine's last arguments."""
+    margin, slots = 16 * -(-rk // 16), min(2 * ri + _OUTPUTS, ni)
     span = 16 * -(-nk // (16 * -(-nk // max(_SPAN, 8 * margin)))) if ri else min(nk, max(4096, 8 * margin))
     pitch, padded = 16 * -(-span // 16), 16 * ((-(-span // 64) * 4 + margin // 8) | 1)  # odd: rows share no cache set
     spans = -(-nk // span)
     # The ring and a plane's rows must fit the cache, but the rows beside a block are read twice, so it is not too thin.
-    blocks = -(-nj // max(_CACHED // (span * (slots + 4 if ri else 4)), rj, 2 * _GROUP))
+    blocks = -(-nj // max(_CACHED // (span * (slots + 4 if ri else 4)), rj, 2 * _OUTPUTS))
     slabs = 1 if ri else min(threads, ni)
     if threads > 1 and blocks * spans * slabs < 4 * threads:  # a few items for each thread, and as many for all
-        blocks = max(blocks, min(-(-2 * threads // (spans * slabs)), nj // max(rj, 2 * _GROUP)))
+        blocks = max(blocks, min(-(-2 * threads // (spans * slabs)), nj // max(rj * (1 + product), 2 * _OUTPUTS)))
         blocks += -blocks % (threads // math.gcd(threads, spans * slabs))
-    block = _GROUP * -(-nj // (_GROUP * blocks))
+    block = _OUTPUTS * -(-nj // (_OUTPUTS * blocks))
     blocks = -(-nj // block)
     depth = -(-ni // max(slabs, min(threads // (blocks * spans), ni // (2 * ri + 1))))
-    table = 16 * -(-(2 * ri + _GROUP + block + 2 * rj) // 8)
-    scratch = (
-        table + (_GROUP + (block + 2 * rj) * (times is not None)) * padded + (ri > 0) * slots * (block * pitch + 16)
-    )
-    backend.launch(
-        _HOST,
-        spans * blocks * -(-ni // depth),
-        *(u, times, out, ni, whole, nk, first, nj),
-        *map(backend.constant, rows),
-        *(ri, rj, rk, depth, block, span, table, margin, padded, pitch),
-        scratch=scratch,
-    )
+    table = 16 * -(-(2 * ri + _OUTPUTS + block + 2 * rj) // 8)
+    scratch = table + (_OUTPUTS + (block + 2 * rj) * product) * padded + (ri > 0) * slots * (block * pitch + 16)
+    return spans * blocks * -(-ni // depth), scratch, (depth, block, span, table, margin, padded, pitch)
 
 
 @_separable.on("cuda")

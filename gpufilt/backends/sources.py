@@ -14,6 +14,7 @@ import numpy as np
 from gpufilt.caching import cached_property
 
 TYPES: dict[str, Any] = {"float": np.float32, "int": np.int32, "bool": np.bool_, "offset": np.int64}
+_HOST_ROUTINES: dict[str, Routine] = {}
 _INCLUDE = re.compile(r'^#include "([^"]+)".*$', re.MULTILINE)
 
 
@@ -66,6 +67,10 @@ class Routine:
     stacks: bool = False
     paired: bool = False
 
+    def __post_init__(self) -> None:
+        if not self.file.endswith(".cu"):
+            _HOST_ROUTINES.setdefault(self.name, self)
+
     @cached_property
     def _signature(self) -> tuple[tuple[str, ...], tuple[Parameter, ...]]:
         text = re.sub(r"//.*", "", (source_folder() / self.file).read_text(encoding="utf-8"))
@@ -117,3 +122,8 @@ class Routine:
                         f" with strides {getattr(value, 'strides', None)}"
                     )
             yield parameter, value
+
+
+def host_routine(name: str) -> Routine:
+    """The routine of this name that the CPU can run, among those of the modules that have been imported."""
+    return _HOST_ROUTINES[name]
