@@ -47,6 +47,7 @@ ROWS = {
     "faults": Row("detect_faults", "speed", "detect_faults", {}, 1.5, memory=12),
     "ibm": Row("writing IBM SEG-Y", "ibm_writing", "write", {}, 3),
     "first": Row("the first denoise, with an empty kernel cache", "first_call", "denoise", {}, 1.5),
+    "first-wall": Row("the same by the clock, on two threads", "first_call_by_the_clock", "denoise", {}, 1.5),
 }
 
 

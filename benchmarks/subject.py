@@ -11,6 +11,7 @@ import json
 import os
 import sys
 import tempfile
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -52,6 +53,13 @@ def first_call(call: Call, data: np.ndarray) -> float:
         start = sum(os.times()[:4])
         call(data)
         return sum(os.times()[:4]) - start
+
+
+def first_call_by_the_clock(call: Call, data: np.ndarray) -> float:
+    """The same in seconds on the wall, with two threads."""
+    os.environ["GPUFILT_THREADS"], start = "2", time.perf_counter()
+    first_call(call, data)
+    return time.perf_counter() - start
 
 
 if __name__ == "__main__":

@@ -83,15 +83,16 @@ class CpuBackend(Backend):
             self._prepared.add(wanted)
             groups: dict[str, list[Entry]] = {}
             for variant in wanted:
-                routine = host_routine(variant.partition("<")[0])
+                if not (routine := host_routine(variant.partition("<")[0])):
+                    continue
                 entry = Entry(routine, f"gf::{variant}", sites=not routine.file.startswith("host/"))
                 if not self.compiler.has(_source_of([entry])):
                     groups.setdefault(_lanes_of(routine), []).append(entry)
             threads = thread_count()
             parts = [group[n::threads] for group in groups.values() for n in range(min(threads, len(group)))]
+            alone = ([_source_of([entry]) for entry in part] for part in parts)
             with ThreadPoolExecutor(threads, "gpufilt-compile") as pool:
-                for part in parts:
-                    pool.submit(self.compiler.build_for, _source_of(part), [_source_of([entry]) for entry in part])
+                list((pool.map if threads > 1 else map)(self.compiler.build_for, map(_source_of, parts), alone))
 
     def _share(self, function: Any, items: int, samples: int, scratch: int, values: Sequence[Any]) -> None:
         """Run a launch on all threads; or on this one, if it is small or another caller has the threads."""

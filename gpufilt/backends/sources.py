@@ -124,6 +124,6 @@ class Routine:
             yield parameter, value
 
 
-def host_routine(name: str) -> Routine:
+def host_routine(name: str) -> Routine | None:
     """The routine of this name that the CPU can run, among those of the modules that have been imported."""
-    return _HOST_ROUTINES[name]
+    return _HOST_ROUTINES.get(name)

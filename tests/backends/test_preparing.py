@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+import gpufilt as gf
 from gpufilt.backends import dot, separable
 from gpufilt.backends.compiler import Compiler
 from gpufilt.backends.cpu import CpuBackend
+from gpufilt.filters.denoising.kernels import usual_kernels
 from gpufilt.filters.structure.smoothing import divide
 
 
@@ -38,3 +40,15 @@ def test_kernels_that_fail_together_are_compiled_alone(builds, monkeypatch):
     backend, u = CpuBackend(), np.ones(5, np.float32)
     backend.prepare(["partial_dots", "divide_by_weight<1>"])  # which is no template
     assert dot(backend, u, u) == 5 and len(builds) == 3
+
+
+@pytest.mark.parametrize("noise", ["auto", "random"])
+@pytest.mark.parametrize("shape", [(128, 128), (40, 40, 96)])
+def test_denoise_names_the_kernels_that_it_runs(shape, noise):
+    backend = CpuBackend()
+    gf.denoise(gf.synthetic.noisy(gf.synthetic.faulted(shape).clean, 3), noise=noise, backend=backend)
+    run, named = (
+        {variant.removeprefix("gf::") for _, variant in backend._functions},
+        set(usual_kernels(len(shape), noise)),
+    )
+    assert named - run == set() and len(run - named) <= 3, run - named

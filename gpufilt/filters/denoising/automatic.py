@@ -31,6 +31,7 @@ from gpufilt.engine.options import checked_number
 from gpufilt.filters.denoising import footprint
 from gpufilt.filters.denoising.cautious import Survey, random_noise, without_random_noise
 from gpufilt.filters.denoising.findings import findings, scene_of, summary
+from gpufilt.filters.denoising.kernels import usual_kernels
 from gpufilt.filters.denoising.stripes import Scene, predicted
 from gpufilt.filters.denoising.weighing import noise_in
 from gpufilt.filters.denoising.wiener import ALIGNMENT
@@ -85,6 +86,7 @@ class Denoise(Method):
 
     def settle(self, samples: Samples) -> Numbers:
         """What the noise of the data, and of the guide, is like."""
+        samples.backend.prepare(usual_kernels(samples.ndim, self.noise))
         numbers = random_noise(samples)
         if self.noise == "auto":
             numbers |= findings(samples, numbers)
