@@ -16,17 +16,17 @@ from gpufilt.engine.docstrings import help_for, summary
 from gpufilt.engine.options import Option
 from gpufilt.engine.recipes.recipe import Recipe, shipped
 from gpufilt.engine.recipes.steps import filters_by_name, further_inputs, naming
-from gpufilt.geometry import EXAMPLES
+from gpufilt.geometry import EXAMPLES, Geometry
 
 _DECORATION = str.maketrans("", "", "\"'()[]")  # of a value that was copied from Python or from a recipe
 _REACH = 5  # a slider ends at so many times the default, unless the option's bound is nearer
 
 
-def described_filters(opened: Recipe | None) -> dict[str, Any]:
+def described_filters(geometry: Geometry, opened: Recipe | None) -> dict[str, Any]:
     """Every filter with its controls, the shipped recipes, and the steps that the page opens with."""
     recipes = {name: Recipe.load(path) for name, path in shipped().items()}
     return {
-        "filters": {kind.function.__name__: _described(kind) for _, kind in sorted(METHODS.items())},
+        "filters": {kind.function.__name__: _described(kind, geometry) for _, kind in sorted(METHODS.items())},
         "recipes": {name: {"summary": r.description, "steps": _steps(r)} for name, r in recipes.items()},
         "steps": _steps(opened) if opened else [],
     }
@@ -82,18 +82,18 @@ def _parsed(step: Mapping[str, Any], number: int) -> dict[str, Any]:
     return table
 
 
-def _described(kind: type[Method]) -> dict[str, Any]:
+def _described(kind: type[Method], geometry: Geometry) -> dict[str, Any]:
     inputs = further_inputs(kind).values()
     return {
         "summary": summary(kind.function.__doc__).replace("`", ""),
         "listed": kind.command,
-        "start": _first_step(kind),
+        "start": _first_step(kind, geometry),
         "options": [_control(name, option, help_for(kind, name)) for name, option in kind.parameters.items()],
         "inputs": [{"name": i.name, "help": i.help, "required": i.required and not i.beside} for i in inputs],
     }
 
 
-def _first_step(kind: type[Method]) -> dict[str, Any]:
+def _first_step(kind: type[Method], geometry: Geometry) -> dict[str, Any]:
     """A filter that cannot run without options starts with those of the example in its docstring."""
     step: dict[str, Any] = {"filter": kind.function.__name__}
     with suppress(ValueError):
@@ -103,8 +103,17 @@ def _first_step(kind: type[Method]) -> dict[str, Any]:
         for node in ast.walk(ast.parse(example.source)):
             if isinstance(node, ast.Call) and getattr(node.func, "attr", "") == step["filter"]:
                 with suppress(ValueError):
-                    return step | {k.arg: ast.literal_eval(k.value) for k in node.keywords if k.arg in kind.parameters}
+                    given = {str(k.arg): ast.literal_eval(k.value) for k in node.keywords if k.arg in kind.parameters}
+                    return step | {name: _in_hertz(kind.parameters[name], v, geometry) for name, v in given.items()}
     return step
+
+
+def _in_hertz(option: Option, value: Any, geometry: Geometry) -> Any:
+    """Frequencies in cycles per sample as users know them, where the survey is in time. Other values stay."""
+    if getattr(option, "measure", None) != "frequency" or geometry.unit != "ms" or not geometry.interval:
+        return value
+    items = value if isinstance(value, tuple | list) else [value]
+    return ", ".join(f if isinstance(f, str) else f"{1000 * f / abs(geometry.interval):.3g} Hz" for f in items)
 
 
 def _control(name: str, option: Option, text: str) -> dict[str, Any]:

@@ -27,7 +27,7 @@ def routes(survey: Survey, backend: Backend, recipe: Recipe | None, memory: int 
         "survey": Route(lambda request, work: Answer(survey.described()), "read"),
         "frame": Route(Reader(survey).frame, "read"),
         "map": Route(Reader(survey, kept=0).frame, "map"),
-        "filters": Route(lambda request, work: Answer(described_filters(recipe)), "recipe"),
+        "filters": Route(lambda request, work: Answer(described_filters(survey.volume.geometry, recipe)), "recipe"),
         "recipe": Route(
             lambda request, work: Answer(handed_back(recipe_for(request["steps"], request["step"]), survey.arguments)),
             "recipe",

@@ -214,7 +214,8 @@ def test_trying_a_filter_on_a_line(browser, line, tmp_path, monkeypatch):
 
 def test_gathers_with_markup_in_their_names_and_a_server_that_stops(browser, gathers):
     markup = "<img src=x> $$a$$"
-    axes = (dataclasses.replace(gathers.axes[0], name=markup), *gathers.axes[1:])
+    falling = dataclasses.replace(gathers.axes[1], name="offset", start=1500, step=-50, unit="m", known=True)
+    axes = (dataclasses.replace(gathers.axes[0], name=markup), falling, gathers.axes[2])
     shots = dataclasses.replace(gathers, axes=axes, path=Path(markup), notes=(markup,), details={"text": markup})
     other = dataclasses.replace(gf.Volume.from_array(gathers.data / 2), path=Path("<b>half.sgy"))
     recipe = gf.Recipe([{"filter": "eced", "time": 2}, {"filter": "coherence"}])
@@ -228,6 +229,7 @@ def test_gathers_with_markup_in_their_names_and_a_server_that_stops(browser, gat
         page.click("text=1. eced")
         tab.shows(f"{markup} 13: after (eced)")
         tab.press("5", f"{markup} 13: before", "after (eced)", "removed")
+        assert likeness(tab.colours(falling.values[1:-1], shots.samples[1:-1]), shots.data[2, 1:-1, 1:-1]) > 0.97
         page.select_option("#compare", label="<b>half.sgy")
         tab.shows(f"{markup} 13: before", "after (<b>half.sgy)", "removed")
         expect(page.locator("#findings")).to_contain_text("has 50% of the input’s RMS")

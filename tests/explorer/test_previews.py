@@ -140,8 +140,9 @@ def test_a_mistake_in_a_step_gets_words(explore, line, step, words):
         explore(line).ask("preview", steps=[step])
 
 
-def test_every_filter_has_controls_whose_defaults_and_ends_are_valid():
-    described = described_filters(None)
+def test_every_filter_has_controls_whose_defaults_and_ends_are_valid(line):
+    described = described_filters(line.geometry, None)
+    assert described["filters"]["bandpass"]["start"]["corners"].count("Hz") == 4
     assert described["filters"].keys() == {kind.function.__name__ for kind in METHODS.values()}
     for kind in METHODS.values():
         shown = described["filters"][kind.function.__name__]

@@ -1,7 +1,7 @@
 // The page: it holds what the server last sent, asks again when the user changes something, and draws.
 
 import {ask, cancel} from "./api.js";
-import {$, element, press, rounded} from "./dom.js";
+import {$, capitalized, element, press, rounded} from "./dom.js";
 import {bindKeys} from "./keys.js";
 import {Layers} from "./layers.js";
 import {SurveyMap} from "./map.js";
@@ -159,7 +159,7 @@ function showControls(compared, comparing) {
   const findings = [
     !frame.vertical && "A time slice has no spectrum.",
     removed && `The removed part has ${rounded(100 * compared.removed, 2)}% of the input’s RMS amplitude here.`,
-    ...(compared?.remarks ?? []),
+    ...(compared?.remarks ?? []).map((words) => capitalized(words.replace(/^note: /, "").replace(/\.?$/, "."))),
   ];
   $("findings").replaceChildren(...findings.filter(Boolean).map((words) => element("p", {}, words)));
 }
