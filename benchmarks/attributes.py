@@ -9,13 +9,14 @@ from benchmarks.peers import Peer
 
 def run(report):
     data = volume(128)
-    _coherence(report, data)
+    coherence_beside_bruges(report, data)
+    _other_waveform_filters(report, data)
     _attribute_filters(report, data)
     _memory(report, volume(96))
     report.threads("coherence", gf.coherence, data)
 
 
-def _coherence(report, data):
+def coherence_beside_bruges(report, data):
     # bruges has level windows and no Hilbert transform. It runs Python for each sample, at a rate that does not depend
     # on the volume's size, so it gets a corner.
     corner = data[:32, :32, :48].copy()
@@ -28,6 +29,9 @@ def _coherence(report, data):
                 ratio = theirs.seconds / corner.size / (seconds / data.size)
                 note = f"peer {corner.size / theirs.seconds / 1e6:.3g} Mvoxel/s"
                 report.figure(f"{label} / bruges", ratio, "x", at_least=100, note=note)
+
+
+def _other_waveform_filters(report, data):
     report.speed("coherence 3x3x11, multispectral", partial(gf.coherence, method="multispectral"), data)
     report.speed("principal-component filter", gf.principal_component_filter, data)
     report.speed("spectral balancing", gf.balance_spectrum, data)

@@ -1,6 +1,7 @@
 """Whole surveys: tiles against the whole, memory and speed from file to file, and runs that are cut short.
 
 The large part needs 9 GB of temporary disk space and 6 GB of memory; `--skip growth` leaves it out.
+`python -m benchmarks.batch` measures only the speed under --memory, on a tenth of that survey.
 """
 
 from __future__ import annotations
@@ -8,6 +9,7 @@ from __future__ import annotations
 import errno
 import filecmp
 import math
+import os
 import signal
 import subprocess
 import sys
@@ -22,7 +24,7 @@ import numpy as np
 import gpufilt as gf
 from benchmarks.cases import volume
 from benchmarks.report import Report
-from benchmarks.timing import timed
+from benchmarks.timing import ONE_THREAD, timed
 from gpufilt.cli.main import main
 from gpufilt.io import Writer, outputs
 from gpufilt.synthetic import faulted, noisy, snr
@@ -30,6 +32,7 @@ from gpufilt.synthetic import faulted, noisy, snr
 LARGE = (1000, 1000, 1040)  # 4.4 GB as SEG-Y
 TENTH = (316, 316, 1040)
 KILLS = 20
+KEPT = 0.75  # the share of its speed in memory that a filter is to keep under --memory 1G
 
 
 def run(report: Report) -> None:
@@ -135,23 +138,39 @@ def large_survey(report: Report, folder: Path) -> None:
     used = {}
     for shape in (TENTH, LARGE):
         source, out = folder / "large.sgy", folder / "large_out.sgy"
-        like = gf.Volume.blank(shape)
-        with Writer(source, like) as writer:
-            for box in like.slabs():
-                writer.write(box, _mirrored(model, box))
-            writer.publish()
+        _write_survey(source, model, shape)
         label = f"{source.stat().st_size / 1e9:.2f} GB of SEG-Y, --memory 1G"
         used[shape] = _command("eced", source, out, "--memory", "1G", "--save-estimate", folder / "large.json")
         report.figure(f"{label}, peak memory", used[shape].peak / 2**30, "GiB", at_most=1.1)
         share, note = math.prod(shape) / used[shape].cpu / in_memory, f"{used[shape].cpu:.0f} s on all threads"
-        report.figure(f"{label}, speed / in memory", share, "x", at_least=0.6, note=note)
-        report.figure(f"{label}, speed / that of 256^3", share * in_memory / at_best, "x", at_least=0.6)
+        report.figure(f"{label}, speed / in memory", share, "x", at_least=KEPT, note=note)
+        report.figure(f"{label}, speed / that of 256^3", share * in_memory / at_best, "x", at_least=KEPT)
         corner = tuple(slice(n - 100, n) for n in shape)
         expected = gf.eced(_mirrored(model, corner), estimate=folder / "large.json")[40:, 40:, 40:]
         report.figure(f"{label}, its last corner", snr(expected, gf.read(out)[-60:, -60:, -60:]), "dB", at_least=60)
         for path in (source, out, folder / "large.json"):
             path.unlink()
     report.figure("ten times the data, time", used[LARGE].cpu / used[TENTH].cpu, "x", at_most=11)
+
+
+def smaller_survey(report: Report, folder: Path) -> None:
+    model, source = volume(256), folder / "survey.sgy"
+    in_memory = model.size / timed(gf.eced, model).seconds
+    _write_survey(source, model, TENTH)
+    used = _command("eced", source, folder / "out.sgy", "--memory", "1G")
+    share, note = (
+        math.prod(TENTH) / used.cpu / in_memory,
+        f"{used.cpu:.0f} s, and a peak of {used.peak / 2**30:.2f} GiB",
+    )
+    report.figure("0.44 GB of SEG-Y, --memory 1G, speed / that of 256^3", share, "x", at_least=KEPT, note=note)
+
+
+def _write_survey(path: Path, model: np.ndarray, shape: tuple[int, ...]) -> None:
+    like = gf.Volume.blank(shape)
+    with Writer(path, like) as writer:
+        for box in like.slabs():
+            writer.write(box, _mirrored(model, box))
+        writer.publish()
 
 
 def _mirrored(model: np.ndarray, box: tuple[slice, ...]) -> np.ndarray:
@@ -186,3 +205,9 @@ def _command(*words: object) -> Usage:
     start = time.perf_counter()
     cpu, peak = subprocess.check_output([sys.executable, "-c", script, *map(str, words), "--quiet"]).split()
     return Usage(float(cpu), time.perf_counter() - start, 1024 * float(peak))
+
+
+if __name__ == "__main__":
+    os.environ.update(ONE_THREAD, GPUFILT_BACKEND="cpu")
+    with tempfile.TemporaryDirectory(prefix="gpufilt-") as name:
+        smaller_survey(Report(), Path(name))

@@ -79,7 +79,7 @@ def speed_and_memory(report):
     for label, call, arrays, peer, times in (
         ("slopes, tensor", gf.slopes, (data,), None, None),
         ("slopes, pwd", partial(gf.slopes, method="pwd"), (data,), Peer("pyseistr_slopes"), 15),
-        ("local similarity", gf.local_similarity, (data, other), Peer("pyortho_similarity"), 10),
+        ("local similarity", gf.local_similarity, (data, other), Peer("pyortho_similarity"), 30),
         ("orthogonalize", gf.orthogonalize, (other, data - other), None, None),
         ("mean", partial(along, "mean"), (small, slopes), Peer("pyseistr_smooth", radius=2), 20),
         ("median", partial(along, "median"), (small, slopes), Peer("pyseistr_smooth", radius=2, median=True), 20),

@@ -28,7 +28,7 @@ _C_TYPES: dict[str, Any] = {
     "bool": ctypes.c_int,
     "offset": ctypes.c_longlong,
 }
-_GRAIN = 16384  # samples: less work than this does not repay sharing it
+GRAIN = 16384  # samples: less work than this does not repay sharing it
 _MOST_TURNS = 1024  # as in host/team.h
 _KEPT = 2**20  # floats of scratch memory that are kept for each thread
 
@@ -98,7 +98,7 @@ class CpuBackend(Backend):
         """Run a launch on all threads; or on this one, if it is small or another caller has the threads."""
         threads = thread_count()
         # Several for each thread, so that one that is held up delays little.
-        turns = min(8 * threads, items, samples // _GRAIN, _MOST_TURNS)
+        turns = min(8 * threads, items, samples // GRAIN, _MOST_TURNS)
         if threads > 1 and turns > 1 and (team := self._team(threads)).lock.acquire(blocking=False):
             try:
                 memory = self._scratch(scratch, threads)
