@@ -1,24 +1,26 @@
-"""Draws the README's picture: python docs/images/before_after.py"""
+"""Draws the README's picture: python docs/images/before_after.py line_alaska_31_81.sgy
 
+The data are line 31-81 of the National Petroleum Reserve in Alaska, from the U.S. Geological Survey.
+"""
+
+import sys
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 import gpufilt as gf
 
-clean = gf.synthetic.faulted((200, 48, 160), seed=2, faults=3).clean
-data = gf.synthetic.noisy(clean, 0)
-result, faults = gf.denoise(data), gf.detect_faults(data).probability
+line = gf.read(sys.argv[1])
+box = (slice(90, 330), slice(70, 330))
+before, after = line.crop(box), gf.denoise(line).crop(box)
+limit = np.percentile(np.abs(before.data), 98)
+extent = (*before.axes[0].values[[0, -1]], *before.samples[[-1, 0]])
 
-figure = Figure(figsize=(12, 3), layout="constrained")
-panels = {
-    "Input, 0 dB": data,
-    f"gf.denoise, {gf.synthetic.snr(clean, result):.1f} dB": result,
-    "Removed": data - result,
-    "gf.detect_faults": result,
-}
-for axes, (title, volume) in zip(figure.subplots(1, 4), panels.items(), strict=True):
-    axes.imshow(volume[:, 24].T, cmap="gray", vmin=-3, vmax=3, aspect="auto")
-    axes.set(title=title, xticks=[], yticks=[])
-axes.plot(*(faults[:, 24] > 0).nonzero(), ".", color="red", markersize=2)
-figure.savefig(Path(__file__).with_suffix(".jpg"), dpi=100, pil_kwargs={"quality": 85})
+figure = Figure(figsize=(12, 4.4), layout="constrained")
+panels = {"Input": before.data, "gpufilt denoise": after.data, "Removed": before.data - after.data}
+for axes, (title, section) in zip(figure.subplots(1, 3, sharey=True), panels.items(), strict=True):
+    axes.imshow(section.T, cmap="gray", vmin=-limit, vmax=limit, aspect="auto", extent=extent)
+    axes.set(title=title, xlabel="CDP")
+figure.axes[0].set(ylabel="Time (ms)")
+figure.savefig(Path(__file__).with_suffix(".jpg"), dpi=110, pil_kwargs={"quality": 85})
