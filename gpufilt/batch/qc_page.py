@@ -13,8 +13,8 @@ import numpy as np
 from gpufilt.batch.matching import distance_apart
 from gpufilt.batch.scan import Scan, Versions
 from gpufilt.batch.windows import map_placement, scattered, section_axes, section_of, window
-from gpufilt.batch.work import RESCALING
 from gpufilt.bound import claim, resident
+from gpufilt.engine import METHODS
 from gpufilt.io import Volume, read_provenance
 from gpufilt.io.provenance import version
 from gpufilt.plot import Section
@@ -98,7 +98,8 @@ def compare_files(
 def _filtered_from(after: Volume, before: Volume) -> bool:
     """Whether `after` says that one of our filters made it from `before`, keeping its scale."""
     record = ((after.path and read_provenance(after.path)) or {}).get("parameters", {})
-    return record.get("filter") not in (None, *RESCALING) and record.get("input") == str(before.path)
+    kind = METHODS.get(str(record.get("filter")))
+    return kind is not None and not kind.rescales and record.get("input") == str(before.path)
 
 
 def _facts(scan: Scan, comparable: bool) -> Iterator[tuple[str, str]]:

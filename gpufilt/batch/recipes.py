@@ -10,7 +10,7 @@ from typing import Any
 
 from gpufilt.backends import Backend
 from gpufilt.batch.task import FileTask, Target, beside, targets_at
-from gpufilt.batch.work import RESCALING, Product
+from gpufilt.batch.work import Product
 from gpufilt.caching import cached_property
 from gpufilt.engine import Estimate
 from gpufilt.engine.calls import placed
@@ -120,7 +120,7 @@ class RecipeTask(FileTask):
         filtered = True
         while place >= 0:  # back along the data, to the survey
             link = self.method.links[place]
-            filtered &= output == 0 and link.outputs[0].holds == "" and link.method.name not in RESCALING
+            filtered &= output == 0 and link.outputs[0].holds == "" and not link.method.rescales
             key = link.keys[link.method.inputs[0].name]
             place, output = link_of(key), 0 if isinstance(key, str) else key[1]
         return Product(target.path, target.label, filtered=filtered)

@@ -9,8 +9,6 @@ from typing import NamedTuple
 
 from gpufilt.io import Volume
 
-RESCALING = frozenset({"agc", "remove-agc", "balance-spectrum", "smooth-divide", "window-statistics"})
-
 
 class Product(NamedTuple):
     """An output file on the input's grid.
@@ -23,7 +21,7 @@ class Product(NamedTuple):
         What it holds, such as "coherence", for `plot.styles`; empty where its label or its values tell.
     filtered
         Whether it is the input with something removed, so that the report measures the difference. That is not so
-        for attributes, nor after a filter in `RESCALING`.
+        for attributes, nor after a filter that `rescales`.
     """
 
     path: Path

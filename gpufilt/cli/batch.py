@@ -16,7 +16,7 @@ from gpufilt.batch import Executor
 from gpufilt.batch.pictures import content_of, keeps_kind
 from gpufilt.batch.report import Row, tally
 from gpufilt.batch.surveys import Batch
-from gpufilt.batch.work import RESCALING, Product, Work
+from gpufilt.batch.work import Product, Work
 from gpufilt.cli.command import FilterCommand, beside, filter_commands, open_companion
 from gpufilt.cli.console import USER_ERRORS, Console, duration, message, printable
 from gpufilt.cli.files import add_reading_flags
@@ -103,7 +103,7 @@ def _work(command: FilterCommand, args: argparse.Namespace, where: Executor, con
         execute(task, args, where, console)
         command.after(args, task)
 
-    filters = keeps_kind(task.method) and command.name not in RESCALING
+    filters = keeps_kind(task.method) and not command.method.rescales
     products = [
         Product(target.path, target.label, content_of(task, target)[0], filters and number == 0)
         for number, target in enumerate(task.targets)

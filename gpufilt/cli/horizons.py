@@ -12,6 +12,7 @@ import numpy as np
 from gpufilt.batch import FileTask
 from gpufilt.cli.console import printable
 from gpufilt.cli.files import add_reading_flags, open_volume, reading_options
+from gpufilt.engine import Number
 from gpufilt.filters.faults.points import Points, slabs
 from gpufilt.filters.horizons.between import confined, noted
 from gpufilt.filters.horizons.connectivity import connected_points
@@ -30,7 +31,8 @@ def add_commands(subparsers: Any) -> None:
     parser.add_argument("horizon", metavar="HORIZON", help=_HORIZON)
     parser.add_argument("output", metavar="OUT", help="a picture if it ends in .png, and otherwise text")
     add = parser.add_argument
-    add("--shift", type=float, default=0, metavar="X", help="move the horizon down by this, in the survey's unit")
+    text = "move the horizon down by this, in the survey's unit or such as 20ms"
+    add("--shift", type=Number("position").parse, default=0, metavar="X", help=text)
     add("--method", choices=METHODS, default="linear", help="how to read between samples (default: linear)")
     add_horizon_reading(parser)
     add_overwrite_and_reading(parser)
@@ -106,6 +108,7 @@ def _slice(args: argparse.Namespace) -> None:
     volume = open_volume(args.input, args)
     inputs = [*volume.source.paths, args.horizon]
     output = check_output(args.output, overwrite=args.overwrite, inputs=inputs)
+    args.shift = volume.axes[-1].in_own_unit(args.shift) if isinstance(args.shift, str) else args.shift
     horizon = open_horizon(args.horizon, volume, args) + args.shift / volume.axes[-1].step
     if not ((horizon >= -0.5) & (horizon <= volume.shape[-1] - 0.5)).any():
         raise ValueError(f"--shift {args.shift:g} moves the horizon out of the traces ({volume.axes[-1]})")

@@ -52,7 +52,7 @@ def add_commands(subparsers: Any) -> None:
     add_angle_flags(parser)
     add = parser.add_argument_group("further outputs").add_argument
     add("--table", metavar="FILE", help="save each fault's length, height, dip, strike, throw and confidence as CSV")
-    add("--velocity", type=float, metavar="X", help="in m/s, for true dips in the table")
+    add("--velocity", type=Number("velocity").parse, metavar="X", help="in m/s, for true dips in the table")
     add("--throw", metavar="FILE", help="save the throw on the faults, in the survey's vertical unit")
     text = f"the greatest throw that is tried, in samples or such as 60ms (default: {MAX_THROW:g})"
     add("--max-throw", type=Number("height").parse, default=MAX_THROW, metavar="X", help=text)

@@ -85,6 +85,7 @@ def prepare(
     first is a volume; the others are volumes on its grid, sequences of those, or any other sources.
     """
     kind, volume = kind.variant(options), inputs[kind.inputs[0].name]
+    check_slopes(inputs.get("slopes"))
     geometry = volume.geometry
     estimate = estimate and _moved(estimate, kind, geometry)
     given = resolved(kind, options, geometry)
@@ -108,6 +109,16 @@ def prepare(
     }
     sources = kind.arrange(sources, given)
     return FilterCall(method, sources, sources[kind.inputs[0].name], estimate, step)
+
+
+def check_slopes(slopes: Any) -> None:
+    """Refuse volumes of slopes that say that they are in a unit which no filter takes."""
+    for part in slopes if isinstance(slopes, list | tuple) else [slopes]:
+        if is_volume(part) and part.value_unit not in ("", "samples/trace"):
+            raise ValueError(
+                f"the slopes are in {part.value_unit}, and filters take samples per trace;"
+                " name their unit with --slope-unit, or use gpufilt.convert_slopes"
+            )
 
 
 def resolved(kind: type[Method], options: Mapping[str, Any], geometry: Geometry) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import typing
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, ParamSpec, TypeVar
 
-from gpufilt.engine.calls import configured, prepare, resolved
+from gpufilt.engine.calls import check_slopes, configured, prepare, resolved
 from gpufilt.engine.docstrings import completed
 from gpufilt.engine.estimates import Estimate
 from gpufilt.engine.kinds import is_volume
@@ -94,6 +94,7 @@ def _sorted(kind: type[Method], given: Mapping[str, Any]) -> tuple[dict[str, Any
     options = {name: value for name, value in given.items() if name in kind.parameters}
     for name, value in options.items():
         kind.parameters[name].precheck(name, value)
+    check_slopes(given.get("slopes"))
     return options, kind.arrays(given)
 
 

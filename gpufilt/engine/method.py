@@ -41,6 +41,7 @@ class Method:
     mask: ClassVar[str] = "live"  # the input, if it is given, that says which samples of the data are live
     added: ClassVar[tuple[str, ...]] = ()  # options that the filter's first release lacked
     overwrites: ClassVar[bool] = False  # whether `apply` may work in the data of a block that is `disposable`
+    rescales: ClassVar[bool] = False  # it changes the gain, so input minus output is not something that it removed
     command: ClassVar[bool] = True  # whether `gpufilt NAME IN OUT` is made for it
     command_help: ClassVar[str] = ""  # what the command's help says beyond the function's summary
 

@@ -84,7 +84,7 @@ class Axis:
     def select(self, limits: Any) -> slice:
         """The indices of the positions between two limits, both included; None is open."""
         paired = np.asarray(limits, object).shape == (2,)
-        limits = tuple(self._in_own_unit(v) if isinstance(v, str) else v for v in limits) if paired else limits
+        limits = tuple(self.in_own_unit(v) if isinstance(v, str) else v for v in limits) if paired else limits
         if not paired or any(v is not None and not math.isfinite(v) for v in limits):
             raise ValueError(f"give the {self.name} range as (first, last), not {limits!r}")
         low = -math.inf if limits[0] is None else limits[0]
@@ -97,7 +97,8 @@ class Axis:
             raise ValueError(f"the {self.name} range {low:g} to {high:g} selects nothing; the file has {counted}")
         return slice(int(inside[0]), int(inside[-1]) + 1)
 
-    def _in_own_unit(self, text: str) -> float:
+    def in_own_unit(self, text: str) -> float:
+        """A quantity such as "1.6 s" in the unit of this axis."""
         given, one = Quantity.parse(text), Quantity.parse(f"1 {unit_symbol(self.unit) or ''}")
         if not (given and one and given.unit == one.unit):
             advice = f"give a bare number, or one like '100 {self.unit}'" if one else "give a bare number"
@@ -126,8 +127,10 @@ def counting_axes(shape: tuple[int, ...], gathers: bool = False) -> tuple[Axis, 
     return (*lateral, Axis("time", shape[-1], known=False))
 
 
-def measured_axes(shape: tuple[int, ...], interval: Any, start: Any, spacing: Any, gathers: bool) -> tuple[Axis, ...]:
-    """The axes of a bare array with the sizes that `Volume.from_array` takes."""
+def measured_axes(
+    shape: tuple[int, ...], interval: Any, start: Any, spacing: Any, gathers: bool
+) -> tuple[tuple[Axis, ...], Placement | None]:
+    """The axes of a bare array, and its place on a local map, from the sizes that `Volume.from_array` takes."""
 
     def quantity(name: str, value: Any, *units: str) -> Quantity:
         found = Quantity.parse(value if isinstance(value, str) else f"{value} {units[0]}")
@@ -151,9 +154,12 @@ def measured_axes(shape: tuple[int, ...], interval: Any, start: Any, spacing: An
         raise ValueError(
             f"spacing must be one distance, or {len(lateral)} (one for each lateral axis), not {spacing!r}"
         )
-    for k, size in zip(lateral, sizes, strict=False):
-        axes[k] = Axis(axes[k].name, shape[k], 0, quantity("spacing", size, "m").value, "m")
-    return tuple(axes)
+    bins = [quantity("spacing", size, "m").value for size in sizes]
+    if bins and gathers:
+        axes[-2] = Axis("offset", shape[-2], 0, bins[0], "m")
+    elif bins:
+        return tuple(axes), Placement((0.0, 0.0), ((0.0, bins[0]), (bins[-1], 0.0))[: len(bins)], "m")
+    return tuple(axes), None
 
 
 def inline_first(axes: tuple[Axis, ...]) -> slice:

@@ -110,7 +110,8 @@ class Volume:
             The sample interval and the time or depth of the first sample, such as "4 ms" or "5 m". A bare interval is
             in milliseconds, and a bare start in the unit of the interval.
         spacing : float or str, or one for each lateral axis
-            The distance between traces, such as "25 m". Bare numbers are in metres.
+            The distance between traces, such as "25 m". Bare numbers are in metres. Stacked data is then placed on a
+            local map, with its first trace at (0, 0) and its first axis pointing north.
         gathers : bool
             Whether the first of three axes counts gathers.
 
@@ -120,15 +121,10 @@ class Volume:
         >>> gf.Volume.from_array(np.zeros((3, 24, 500)), interval="4 ms", gathers=True).prestack
         True
         """
-        check_vertical_last("data", data)
-        data = data.data if hasattr(data, "dims") else data
-        data = data if hasattr(data, "__array_function__") else np.asarray(data)
-        check_dtype(np.dtype(data.dtype), "the data")
-        if isinstance(data, np.ma.MaskedArray):
-            data = np.ma.filled(data.astype(np.float32), np.nan)
+        data = _as_array(data)
         blank = cls.blank(tuple(data.shape))
-        axes = measured_axes(blank.shape, interval, start, spacing, gathers)
-        return replace(blank, axes=axes, gathers=bool(gathers))._holding(data)
+        axes, placement = measured_axes(blank.shape, interval, start, spacing, gathers)
+        return replace(blank, axes=axes, placement=placement, gathers=bool(gathers))._holding(data)
 
     def __repr__(self) -> str:
         axes = "; ".join(f"{axis.name} {axis}" for axis in self.axes)
@@ -418,6 +414,18 @@ class Volume:
         points = self.placement.at(np.stack(np.broadcast_arrays(*indices), axis=-1))
         return points[..., 0], points[..., 1]
 
+    def with_data(self, data: Any) -> Volume:
+        """A volume with this one's geometry and headers, and the samples of an array. It has no name or history.
+
+        Examples
+        --------
+        >>> import numpy as np, gpufilt as gf
+        >>> volume = gf.Volume.from_array(np.ones((3, 50)), interval="2 ms")
+        >>> volume.with_data(-volume.data).interval
+        2.0
+        """
+        return replace(self, name="", value_unit="", history=())._holding(_as_array(data))
+
     def to_xarray(self) -> Any:
         """An xarray DataArray with the line numbers, the times or depths, and map coordinates as cdp_x and cdp_y."""
         import xarray
@@ -482,6 +490,15 @@ class Volume:
         if self.ndim == 3 and not self.gathers:
             return self.axes[:-1][inline_first(self.axes[:-1])][name == "crossline"].values
         return self.axes[0].values if self.axes[0].name == name else None
+
+
+def _as_array(data: Any) -> Any:
+    """A NumPy, CuPy or Dask array of real numbers. Masked samples become NaN."""
+    check_vertical_last("data", data)
+    data = data.data if hasattr(data, "dims") else data
+    data = data if hasattr(data, "__array_function__") else np.asarray(data)
+    check_dtype(np.dtype(data.dtype), "the data")
+    return np.ma.filled(data.astype(np.float32), np.nan) if isinstance(data, np.ma.MaskedArray) else data
 
 
 def _located(box: Box, shifts: Sequence[int], factors: Sequence[int]) -> tuple[Box, Box]:

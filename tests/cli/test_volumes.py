@@ -186,3 +186,25 @@ def test_a_spectrum_from_a_trial_acts_at_the_same_times():
 def test_from_array_refuses_sizes_that_make_no_sense(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         gf.Volume.from_array(np.ones((4, 5)), **options)
+
+
+def test_slopes_in_another_unit_are_not_taken_for_samples(gpufilt, holed):
+    timed, plain = gf.slopes(holed, unit="ms/m"), gf.slopes(holed)
+    for data in (holed, holed.data):
+        with pytest.raises(ValueError, match="slopes are in ms/m"):
+            gf.coherence(data, slopes=timed)
+    np.testing.assert_allclose(gf.convert_slopes(timed, unit="ms/m"), plain.data, atol=1e-5)
+    gpufilt("slopes holed.sgy p.sgy --slope-unit ms/m")
+    assert "--slope-unit" in gpufilt("coherence holed.sgy c.sgy --slopes p.sgy", code=1).err
+    gpufilt("coherence holed.sgy c.sgy --slopes p.sgy --slope-unit ms/m")
+
+
+@pytest.mark.parametrize("ending", ["sgy", "rsf", "zarr"])
+@pytest.mark.parametrize("shape", [(6, 9, 20), (9, 20)])
+@pytest.mark.filterwarnings("error")
+def test_the_spacing_of_an_array_reaches_the_file(ending, shape, tmp_path):
+    spacing = (25, 12.5)[: len(shape) - 1]
+    volume = gf.Volume.from_array(np.ones(shape), interval=2, spacing=spacing)
+    gf.write(tmp_path / f"out.{ending}", volume.with_data(2 * volume.data))
+    again = gf.read(tmp_path / f"out.{ending}")
+    assert again.geometry.bins == pytest.approx(spacing) and again.geometry.interval == 2 and (again.data == 2).all()

@@ -36,6 +36,7 @@ from gpufilt.filters.attributes.spectrum import (
 class BalanceSpectrum(Method):
     """Flatten the spectrum at every time, with one gain for all traces."""
 
+    rescales = True
     inputs = (ALL_AMPLITUDES, LIVE)
 
     def settle(self, samples: Samples) -> Numbers:

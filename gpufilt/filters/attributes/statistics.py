@@ -58,6 +58,7 @@ def _percentages(name: str, value: Any) -> tuple[float, ...]:
 class WindowStatistics(Windowed):
     """The mean, the standard deviation and percentiles of an attribute in a window along the dip."""
 
+    rescales = True
     command_help = "OUT gets the mean; OUT_deviation, OUT_p10 and so on are written beside it."
     inputs = ATTRIBUTE_INPUTS
     default_radius = 2

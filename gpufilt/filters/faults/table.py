@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpufilt.engine.options import checked_number
+from gpufilt.engine.kinds import is_volume
+from gpufilt.engine.options import Number, checked_number
 from gpufilt.filters.faults.labels import Fault, Labels, on_grid
 from gpufilt.filters.faults.throw import MAX_THROW, Throw, checked_max_throw, throw_of
+from gpufilt.geometry import Geometry
 
 Table = dict[str, NDArray[Any]]
 METRES = {"m": 1.0, "ft": 0.3048}
@@ -24,7 +26,7 @@ def fault_table(
     probability: Any = None,
     data: Any = None,
     like: Any = None,
-    velocity: float | None = None,
+    velocity: float | str | None = None,
     max_throw: float | str = MAX_THROW,
 ) -> Table:
     """Measure each fault: its place, length, height, dip, strike, greatest throw and confidence.
@@ -38,7 +40,8 @@ def fault_table(
     data : array or Volume, optional
         The amplitudes. Without them there is no throw, and the confidence is the mean probability alone.
     like : Volume, optional
-        The survey, from `read`, for map positions and physical units. Without it, lengths are in traces and samples.
+        The survey, for map positions and physical units; by default `data` or `probability`, if that is a volume.
+        Without one, lengths are in traces and samples.
     velocity : float, optional
         In m/s, for true dips in time data. Without it, a sample counts as one trace.
     max_throw : float
@@ -51,7 +54,8 @@ def fault_table(
         `write_fault_table` saves it, and `pandas.DataFrame` takes it.
     """
     labels = Labels.of(labels, probability)
-    max_throw = checked_max_throw(max_throw, data)
+    like = next(filter(is_volume, (like, data, probability)), like)
+    max_throw = checked_max_throw(max_throw, like if data is None else data)
     data = data if data is None else on_grid("data", data, labels.shape)
     ruler = Ruler(labels.shape, like, velocity)
     throws = ((fault, None if data is None else throw_of(fault.positions, data, max_throw)) for fault in labels)
@@ -61,7 +65,7 @@ def fault_table(
 class Ruler:
     """Measures faults in the units of a survey."""
 
-    def __init__(self, shape: tuple[int, ...], like: Any = None, velocity: float | None = None) -> None:
+    def __init__(self, shape: tuple[int, ...], like: Any = None, velocity: float | str | None = None) -> None:
         self.like, lateral = like, len(shape) - 1
         self.start, self.interval, self.vertical, self.lateral = 0.0, 1.0, "samples", "traces"
         self.steps = np.eye(2, lateral)  # a step along each lateral axis, as columns (north, east)
@@ -77,6 +81,7 @@ class Ruler:
                 self.lateral = "ft" if (like.placement or like.axes[0].standard()).unit == "ft" else "m"
         metres = METRES.get(self.vertical)  # in one vertical unit
         if velocity is not None:
+            velocity = Number("velocity").resolve("velocity", velocity, Geometry(len(shape)))
             metres = checked_number("velocity (in metres a second)", velocity, least=100, most=20_000) / 2000
             if self.vertical != "ms" or self.lateral == "traces":
                 raise ValueError("velocity is for a survey in time whose bin sizes are known; leave it out")

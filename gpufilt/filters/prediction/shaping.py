@@ -132,6 +132,7 @@ def triangle_smooth(
 class SmoothDivide(Method):
     """Divide one volume by another, with a ratio that is smooth."""
 
+    rescales = True
     inputs = (Input("numerator"), Input("denominator", "the volume to divide by", required=True), LIVE)
 
     def outputs(self) -> tuple[Output, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpufilt.backends import Array, is_device_array
 from gpufilt.engine import Scales
-from gpufilt.engine.kinds import as_source, is_labelled, is_lazy
+from gpufilt.engine.kinds import as_source, is_labelled, is_lazy, is_volume
 from gpufilt.engine.options import checked_number
 from gpufilt.geometry import Geometry
 
@@ -94,7 +94,8 @@ def convert_slopes(
         The unit that they have, and the one wanted.
     spacing : one float for each axis, optional
         The bin sizes in metres, then the sample interval in milliseconds. For angles without a `velocity`, the
-        interval is a length, as in depth data. Without `spacing`, angles are measured in samples.
+        interval is a length, as in depth data. Without `spacing`, angles are measured in samples. Volumes from
+        `slopes` bring their own.
     velocity : float, optional
         In metres per second. It turns two-way time into depth for angles.
 
@@ -110,6 +111,10 @@ def convert_slopes(
     >>> float(gf.convert_slopes(half, to="ms/trace", spacing=(25, 4))[0, 0, 0])
     2.0
     """
+    first = slopes[0] if isinstance(slopes, tuple) and slopes else None
+    if is_volume(first) and spacing is None and (units := {unit, to} - {"samples"}):
+        geometry = first.geometry  # type: ignore[union-attr]
+        spacing = spacing_for(min(units, key=lambda name: (name.startswith("ms/"), name)), geometry, velocity)
     check_unit("unit", unit, spacing, velocity)
     check_unit("to", to, spacing, velocity)
     values = as_source("slopes", slopes, any_order=True)

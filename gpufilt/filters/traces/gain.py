@@ -32,6 +32,7 @@ _SMALLEST = np.float32(1e-37)  # whose reciprocal float32 can still hold
 class Agc(AlongTraces):
     """Divide each sample by the root mean square about it."""
 
+    rescales = True
     command_help = "With --keep-gain, the gain goes beside OUT, as in out_gain.sgy, for remove-agc."
 
     def outputs(self) -> tuple[Output, ...]:
@@ -57,6 +58,7 @@ class Agc(AlongTraces):
 class RemoveAgc(Method):
     """Divide by the gain that `Agc` kept."""
 
+    rescales = True
     inputs = (Input("data"), Input("gain", "the gain that agc --keep-gain wrote", unit=None, required=True))
 
     def needs(self, numbers: Numbers, ndim: int) -> Needs:
