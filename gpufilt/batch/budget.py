@@ -67,7 +67,7 @@ class Budget(NamedTuple):
         if work > max(_HOPELESS, _LARGEST / math.prod(shape)):
             what = f"tiles so small beside their halos would take {work:.0f} times the work"
             if limit < least:
-                what = f"{job.method.name} needs {'the whole volume' if needs.whole_volume else 'a tile'} in memory"
+                what = f"{job.method.name} needs a tile in memory"
             raise MemoryError(
                 what + self._remedy(tiles.limit_for(shape, needs, WASTEFUL) * self._host_cost(job, needs))
             )

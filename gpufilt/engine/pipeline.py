@@ -106,7 +106,7 @@ class TileComputer:
                 return self._in_turn(job, estimate, tile, tiles.tiles_of(edges, job.shape, needs), report)
             except MemoryError as error:  # CuPy's is one too
                 if limit == least:
-                    what = "the whole volume at once" if needs.whole_volume else f"tiles of {least:,} samples or more"
+                    what = f"tiles of {least:,} samples or more"
                     raise MemoryError(f"{job.method.name} needs {what}, and memory ran out: {error}") from None
                 self.room = limit * cost / 2
             finally:

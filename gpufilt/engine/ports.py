@@ -69,4 +69,3 @@ class Needs:
     memory: float = 12  # the peak, as a multiple of the tile in float32, outputs included
     align: int = 1  # tiles with their halo start at multiples of this
     whole_traces: bool = False
-    whole_volume: bool = False

@@ -71,7 +71,7 @@ def _in_lines(times: slice, bounds: slice, align: int) -> slice:
 
 def whole_axes(needs: Needs) -> list[bool]:
     """For each axis, whether it must not be cut."""
-    return [needs.whole_volume] * (len(needs.halo) - 1) + [needs.whole_volume or needs.whole_traces]
+    return [False] * (len(needs.halo) - 1) + [needs.whole_traces]
 
 
 def regular(shape: Sequence[int], needs: Needs, sides: Sequence[int]) -> Edges:

@@ -57,7 +57,7 @@ def test_time_is_cut_only_where_that_saves_work():
 
 def test_an_impossible_plan_is_refused():
     with pytest.raises(MemoryError, match="smallest tile"):
-        tiles.plan((100, 100), Needs((0, 0), whole_volume=True), 9999)
+        tiles.plan((100, 100), Needs((0, 0), whole_traces=True), 99)
 
 
 @pytest.mark.parametrize(("text", "size"), [("1G", 2**30), ("1.5 GiB", 3 << 29), ("200mb", 200 << 20), ("77", 77)])

@@ -42,7 +42,7 @@ def test_the_stand_in_copies_only_when_the_stream_is_waited_for(cuda):
         ((2000, 200, 500), Needs((20, 20, 64), 15), 8),
         ((128, 128, 128), Needs((2, 2, 2), 15), 1),  # too small to fill a GPU twice
         ((200, 512, 512), Needs((56, 56, 80), 15), 1),  # the halos would cost more than the overlap saves
-        ((512, 512, 512), Needs((0, 0, 0), 15, whole_volume=True), 1),
+        ((512, 512, 512), Needs((256, 256, 256), 15), 1),
     ],
 )
 def test_one_tile_is_cut_into_slabs_where_that_pays(shape, needs, count):
