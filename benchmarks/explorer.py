@@ -130,6 +130,8 @@ def _browse(report: Report, running: Explorer, path: Path) -> None:
     median("a new time slice, thinned, from the server", 2, range(100, 1000, 300))
     timing = running.ask("frame", axis=2, index=500, pixels=1350, thorough=True)
     report.figure("a time slice of every trace", timing.seconds, "s", note=f"{timing.cpu_seconds:.3g} s of CPU")
+    timing = running.ask("preview", axis=0, index=500, steps=[{"filter": "eced"}], patient=True)
+    report.figure("a preview of eced on a whole inline", timing.seconds, "s", note=f"{timing.cpu_seconds:.3g} s of CPU")
     label = "a new inline, from the key to the screen"
     if not (chromium := shutil.which("chromium")):
         report.leave_out(label, "needs Chromium")
@@ -140,8 +142,12 @@ def _browse(report: Report, running: Explorer, path: Path) -> None:
         page = browser.new_page(viewport={"width": 1500, "height": 860})
         page.goto(running.address)
         expect(page.locator("body")).to_have_attribute("aria-busy", "false", timeout=60_000)
+        tools = page.context.new_cdp_session(page)
+        tools.send("Performance.enable", {"timeDomain": "threadTicks"})
         seconds = statistics.median(page.evaluate(_STEP) for _ in range(9)) / 1000
-    report.figure(label, seconds, "s", at_most=0.2, note="wall time, median of 9, in Chromium without a GPU")
+        spent = {metric["name"]: metric["value"] for metric in tools.send("Performance.getMetrics")["metrics"]}
+    note = f"wall time, median of 9, in Chromium without a GPU; {spent['TaskDuration'] / 9:.3g} s of CPU in the page"
+    report.figure(label, seconds, "s", at_most=0.2, note=note)
 
 
 def _preview(report: Report, running: Explorer, noise: str) -> None:
