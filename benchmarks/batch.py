@@ -71,8 +71,8 @@ def interruptions(report: Report, folder: Path) -> None:
     for path in (source, copy):
         gf.write(path, volume(128))
     flags = ("--tile", "32,32,64", "--overwrite")
-    _command("eced", source, calm, *flags)
-    undisturbed = _command("eced", source, calm, *flags).wall
+    measured_command("eced", source, calm, *flags)
+    undisturbed = measured_command("eced", source, calm, *flags).wall
 
     def right() -> bool:
         return filecmp.cmp(calm, out, shallow=False) and filecmp.cmp(source, copy, shallow=False)
@@ -84,7 +84,7 @@ def interruptions(report: Report, folder: Path) -> None:
         child.kill()
         child.wait()
         wrong += out.exists() and not right()
-        _command("eced", source, out, *flags)
+        measured_command("eced", source, out, *flags)
         wrong += not right()
         out.unlink()
     report.figure(f"SIGKILL at {KILLS} random moments, wrong results", wrong, at_most=0)
@@ -130,7 +130,7 @@ def offsets(report: Report, folder: Path) -> None:
 
 def large_survey(report: Report, folder: Path) -> None:
     model = volume(256)
-    in_memory = math.prod(TENTH) / timed(gf.eced, _mirrored(model, tuple(slice(0, n) for n in TENTH))).seconds
+    in_memory = math.prod(TENTH) / timed(gf.eced, mirrored(model, tuple(slice(0, n) for n in TENTH))).seconds
     report.figure("ECED in memory, on the smaller survey", in_memory / 1e6, "Mvoxel/s")
     # Where fresh memory is slow to come by, as in a virtual machine, a smaller volume is the harder yardstick.
     at_best = model.size / timed(gf.eced, model).seconds
@@ -140,13 +140,13 @@ def large_survey(report: Report, folder: Path) -> None:
         source, out = folder / "large.sgy", folder / "large_out.sgy"
         _write_survey(source, model, shape)
         label = f"{source.stat().st_size / 1e9:.2f} GB of SEG-Y, --memory 1G"
-        used[shape] = _command("eced", source, out, "--memory", "1G", "--save-estimate", folder / "large.json")
+        used[shape] = measured_command("eced", source, out, "--memory", "1G", "--save-estimate", folder / "large.json")
         report.figure(f"{label}, peak memory", used[shape].peak / 2**30, "GiB", at_most=1.1)
         share, note = math.prod(shape) / used[shape].cpu / in_memory, f"{used[shape].cpu:.0f} s on all threads"
         report.figure(f"{label}, speed / in memory", share, "x", at_least=KEPT, note=note)
         report.figure(f"{label}, speed / that of 256^3", share * in_memory / at_best, "x", at_least=KEPT)
         corner = tuple(slice(n - 100, n) for n in shape)
-        expected = gf.eced(_mirrored(model, corner), estimate=folder / "large.json")[40:, 40:, 40:]
+        expected = gf.eced(mirrored(model, corner), estimate=folder / "large.json")[40:, 40:, 40:]
         report.figure(f"{label}, its last corner", snr(expected, gf.read(out)[-60:, -60:, -60:]), "dB", at_least=60)
         for path in (source, out, folder / "large.json"):
             path.unlink()
@@ -157,7 +157,7 @@ def smaller_survey(report: Report, folder: Path) -> None:
     model, source = volume(256), folder / "survey.sgy"
     in_memory = model.size / timed(gf.eced, model).seconds
     _write_survey(source, model, TENTH)
-    used = _command("eced", source, folder / "out.sgy", "--memory", "1G")
+    used = measured_command("eced", source, folder / "out.sgy", "--memory", "1G")
     share, note = (
         math.prod(TENTH) / used.cpu / in_memory,
         f"{used.cpu:.0f} s, and a peak of {used.peak / 2**30:.2f} GiB",
@@ -169,11 +169,11 @@ def _write_survey(path: Path, model: np.ndarray, shape: tuple[int, ...]) -> None
     like = gf.Volume.blank(shape)
     with Writer(path, like) as writer:
         for box in like.slabs():
-            writer.write(box, _mirrored(model, box))
+            writer.write(box, mirrored(model, box))
         writer.publish()
 
 
-def _mirrored(model: np.ndarray, box: tuple[slice, ...]) -> np.ndarray:
+def mirrored(model: np.ndarray, box: tuple[slice, ...]) -> np.ndarray:
     for axis, (part, n) in enumerate(zip(box, model.shape, strict=True)):
         index = np.arange(part.start, part.stop) % (2 * n)
         model = model.take(np.minimum(index, 2 * n - 1 - index), axis)
@@ -195,7 +195,7 @@ def _start(*words: object) -> subprocess.Popen[bytes]:
     return subprocess.Popen([sys.executable, "-m", "gpufilt", *map(str, words), "--quiet"])
 
 
-def _command(*words: object) -> Usage:
+def measured_command(*words: object) -> Usage:
     """The child reads its own peak, since the one that `wait4` gives may be its parent's."""
     script = (
         "import re, sys, time; from gpufilt.cli.main import main; assert main() == 0; "

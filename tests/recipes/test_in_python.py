@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 import gpufilt as gf
-from gpufilt.engine import FilterJob
+from gpufilt.engine import FilterJob, Needs, tiles
 from gpufilt.engine.recipes import settling
+from gpufilt.engine.recipes.binding import bind
+from gpufilt.engine.recipes.chain import around
+from gpufilt.engine.recipes.layout import Layout
 from gpufilt.engine.recipes.preview import Preview
 from gpufilt.synthetic import faulted, noisy, snr
 
@@ -129,3 +132,22 @@ def test_a_preview_is_cancelled_by_its_callback_and_goes_on_later(line):
         preview.compute(np.s_[:20, :90], report=cancel)
     assert snr(recipe.run(line)["eed"][:20, :90], preview.compute(np.s_[:20, :90])[0]) > 60
     assert snr(gf.eced(line, time=1)[:20, :90], preview.compute(np.s_[:20, :90], step=0)[0]) > 60
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_a_tile_holds_all_that_its_steps_read(line, seed):
+    """Whatever their halos, alignments, grids and branches."""
+    rng = np.random.default_rng(seed)
+    steps = []
+    for number in range(4):
+        step = {"filter": "interpolate", "factor": int(rng.integers(2, 4))} if rng.random() < 0.2 else {"filter": "eed"}
+        source = rng.choice(["input", *(earlier["save"] for earlier in steps)])
+        steps.append({**step, "input": str(source), "save": f"s{number}"})
+    binding = bind(gf.Recipe(steps)._checked, line)
+    layout = Layout(binding.chain, binding.sources)
+    own = [Needs(tuple(rng.integers(0, 9, 2).tolist()), align=int(rng.choice([1, 1, 3, 4]))) for _ in steps]
+    needs = layout.needs(own, binding.chain.wanted, 1)
+    for tile in tiles.tiles_of(tiles.regular(line.shape, needs, (23, 67)), line.shape, needs):
+        plan = layout.plan(own, {key: layout.box(key, tile.core) for key in binding.chain.wanted})
+        for name in binding.sources:
+            assert around(plan.boxes[name], layout.box(name, tile.padded)) == layout.box(name, tile.padded)

@@ -63,7 +63,7 @@ class Chain:
     @property
     def name(self) -> str:
         """For the user."""
-        return ", ".join(link.method.name for link in self.links)
+        return " + ".join(link.method.name for link in self.links)
 
     def outputs(self) -> tuple[Output, ...]:
         """What the wanted results are."""

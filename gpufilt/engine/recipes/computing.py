@@ -27,6 +27,9 @@ from gpufilt.engine.recipes.chain import Key, spread
 from gpufilt.engine.recipes.layout import Layout, Plan
 from gpufilt.engine.recipes.steps import naming
 
+_HOPELESS, _QUICK = 20, 1 << 27  # a box is not cut into parts that take this many times its work, and this many samples
+_MARGIN = 24 << 20  # bytes, for the libraries that a filter loads and the buffers of reading
+
 
 def compute(
     layout: Layout,
@@ -48,10 +51,10 @@ def compute(
         for name, box in plan.boxes.items():
             if isinstance(name, str):
                 held[name] = layout.piece(name, box, backend.upload(read(layout, sources, name, box)))
-        room = free_room(backend) if room is None else room
         found = {key: _cut(backend, held[key], box) for key, box in wanted.items() if key in held}
         for turn, place in enumerate(plan.tiles):
-            computer = TileComputer(backend, layout.room_for(plan, place, own[place], room), on_device=True)
+            free = free_room(backend) if room is None else room - layout.held(plan, place)
+            computer = TileComputer(backend, layout.room_for(plan, place, own[place], free), on_device=True)
             share = part_of(report, costs[turn] / costs[-1], costs[turn + 1] / costs[-1])
             with naming(layout.links[place].title):
                 made = _run(layout, computer, estimates[place], plan, place, held, share)
@@ -64,9 +67,14 @@ def compute(
 
 
 def free_room(backend: Backend) -> float:
-    """The bytes that are free where the backend works, within the bound on the process."""
-    on_device = memory.device_room(backend)
-    return min(memory.host_room(), 0.85 * spare()) if on_device is None else on_device
+    """The bytes that are free where the backend works, within the bound on the process.
+
+    They are rounded down, so that the same command seldom cuts other tiles.
+    """
+    if (free := memory.device_room(backend)) is None:
+        free = int(max(min(memory.host_room(), spare() - _MARGIN), 0))
+    dropped = max(free.bit_length() - 4, 0)
+    return free >> dropped << dropped
 
 
 def read(layout: Layout, sources: Mapping[str, Any], name: str, box: Box) -> Any:
@@ -137,10 +145,13 @@ def _cut(backend: Backend, piece: Piece, box: Box) -> Array:
 
 def _claim(layout: Layout, backend: Backend, own: Sequence[Needs], plan: Plan) -> None:
     """Check that the host has room for what a plan reads; and without a GPU, for tiles that are not all halo."""
-    needed = [0.0]
+    needed, free = [0.0], free_room(backend)
     for place, tile in plan.tiles.items() if memory.device_room(backend) is None else ():
         job, padded = layout.jobs[place], tiles.size(tile.padded)
-        least = min(padded, 2 * tiles.smallest(job.shape, own[place]))
-        needed.append(layout.held(plan, place) + 4 * (padded * (1 + job.widths()[1]) + least * own[place].memory))
+        fits = 4 * padded * (own[place].memory + 1) < free / 2
+        most = max(_HOPELESS, _QUICK / padded)
+        least = padded if fits else min(padded, tiles.limit_for(tiles.extent(tile.padded), own[place], most))
+        results = job.widths()[1] * tiles.size(tile.core) if least < padded else 0
+        needed.append(layout.held(plan, place) + 4 * (results + least * (own[place].memory + 1)))
     sources = sum(layout.size(key, box) for key, box in plan.boxes.items() if isinstance(key, str))
-    claim(sources + max(needed), "computing the earlier steps for an estimate")
+    claim(_MARGIN + sources + max(needed), "computing the earlier steps for an estimate")

@@ -136,33 +136,44 @@ class Layout:
             if key not in later or plan.wanted[key] != plan.tiles[link_of(key)].core
         )
 
-    def room_for(self, plan: Plan, place: int, needs: Needs, room: float) -> float:
-        """Of `room` bytes, those that a link has to work in. If it must work in parts, its results take some."""
-        tile = plan.tiles[place]
-        room -= self.held(plan, place) + 4 * tiles.size(tile.padded)  # its data may be copied, to be made contiguous
-        if 4 * needs.memory * tiles.size(tile.padded) > room:
-            room -= 4 * self.jobs[place].widths()[1] * tiles.size(tile.core)
-        return max(room, 0)
+    def room_for(self, plan: Plan, place: int, needs: Needs, free: float) -> float:
+        """Of the bytes that are `free` when a link starts, those that it has to work in.
+
+        Its data is copied if it must be bridged, refined or made contiguous. If it works in parts, so are those, and
+        its results take room beside them.
+        """
+        tile, job = plan.tiles[place], self.jobs[place]
+        size = 4 * tiles.size(tile.padded)
+        if (needs.memory + 1) * size <= free:
+            return free - size
+        refined = any(max(self.ratio(place, key)) > 1 for key in self.links[place].reads)
+        free -= 4 * job.widths()[1] * tiles.size(tile.core) + size * (refined or tile.padded[-1] != self.whole[-1])
+        return max(free, 0) * needs.memory / (needs.memory + 1)
 
     def needs(self, own: Sequence[Needs], wanted: Sequence[Key], share: float) -> Needs:
         """What a tile of the survey needs. Halos add up along each path through the links."""
         halos = {key: np.zeros(len(self.shape), int) for key in wanted}
-        held, peak, whole = set(wanted) - self.kept.keys(), 0.0, False
+        held, peak, whole, align = set(wanted) - self.kept.keys(), 0.0, False, 1
         for place in reversed(range(len(own))):
             if not (made := self._made_by(place, halos)):
                 continue
             link, needs = self.links[place], own[place]
             halo = np.max([halos[key] for key in made], axis=0)
-            halo += -(-(np.array(needs.halo) + needs.align - 1) // link.scale)
+            # A box that starts at a multiple of `align` must still do so with the next halo. On a finer grid a link's
+            # own multiples are not the survey's, and count as halo.
+            on_survey = max(link.scale) == 1
+            own_halo = -(-(np.array(needs.halo) + (0 if on_survey else needs.align - 1)) // link.scale)
+            halo += -(-own_halo // align) * align
+            align = math.lcm(align, needs.align if on_survey else 1)
             for name, key in link.keys.items():
                 halos[key] = np.maximum(halos.get(key, 0), halo)
                 whole |= needs.whole_traces or self._hides_mutes(place, name)
             held = (held - set(made)) | {key for key in link.reads if link_of(key) >= 0 and key not in self.kept}
             work = share * needs.memory + 1 + (share < 1) * self.jobs[place].widths()[1]
             peak = max(peak, sum(map(self.width, held)) + work * math.prod(link.scale))
-        halo = np.max(list(halos.values()), axis=0)
+        halo = np.max([np.zeros(len(self.shape), int), *halos.values()], axis=0)
         cut_from_kept = sum(self.width(key) for key in wanted if key in self.kept)
-        return Needs(tuple(halo.tolist()), peak + cut_from_kept, whole_traces=whole)
+        return Needs(tuple(halo.tolist()), peak + cut_from_kept, align, whole_traces=whole)
 
     def work(self, own: Sequence[Needs], needs: Needs, limit: int) -> float:
         """What a sample costs in tiles of `limit` samples. A link's need for memory stands in for its slowness."""
@@ -173,7 +184,8 @@ class Layout:
         plan, work = self.plan(own, {key: self.box(key, core) for key in self.chain.wanted}), 0.0
         for place, tile in plan.tiles.items():
             shape, parts = self.jobs[place].shape, [tile]
-            most = int(self.room_for(plan, place, own[place], 4 * needs.memory * limit) / (4 * own[place].memory))
+            free = 4 * needs.memory * limit - self.held(plan, place)
+            most = int(self.room_for(plan, place, own[place], free) / (4 * own[place].memory))
             if most < tiles.size(tile.padded):
                 if most < tiles.smallest(shape, own[place]):
                     return math.inf

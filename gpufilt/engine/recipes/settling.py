@@ -22,11 +22,12 @@ from gpufilt.engine.pipeline import Report
 from gpufilt.engine.progress import part_of
 from gpufilt.engine.recipes.chain import Key, link_of
 from gpufilt.engine.recipes.computing import compute, fed, free_room
-from gpufilt.engine.recipes.layout import Layout
+from gpufilt.engine.recipes.layout import SHARES, Layout
 from gpufilt.engine.recipes.steps import naming
 
 _LARGEST = 1 << 27  # samples of a survey whose results are kept whole: a kill loses all that work
-_WORK = 6  # times such a survey, at least, is left for the filters to work in
+_SHARE = 0.6  # of the memory may hold whole results: the rest is for the filters to work in
+_MOST_WORK = 5  # times that of the survey, for tiles to be worth trying where whole results did not fit
 _BLOCKS, _BLOCK = 6, {2: (128, 256), 3: (32, 32, 64)}  # about what an estimate reads
 _REMEMBERED = 1 << 26  # bytes of sample blocks, since a filter may ask for them again
 
@@ -53,14 +54,17 @@ class Settling:
         sources = {name: dataclasses.replace(s, read=functools.partial(self._read, name)) for name, s in inputs}
         job = FilterJob(self._link.method, sources)
         with naming(self._link.title), self.backend.activated():
+            small = given is None and type(job.method).settle is not Method.settle and self._is_small(keep)
             try:
-                if given is None and type(job.method).settle is not Method.settle and self._is_small(keep):
-                    self._keep()
-                return job.settle(self.backend, given)
-            except MemoryError:
-                if not self.layout.kept:
-                    raise
-                self.layout.kept.clear()
+                if small or self.layout.kept:
+                    try:
+                        if small:
+                            self._keep()
+                        return job.settle(self.backend, given)
+                    except MemoryError:
+                        self.layout.kept.clear()
+                        if keep and not self._tiles_fit():  # then sample blocks would only put off the same error
+                            raise
                 return job.settle(self.backend, given)
             finally:
                 self._blocks.clear()
@@ -70,25 +74,41 @@ class Settling:
         layout, samples = self.layout, math.prod(self.layout.shape)
         if layout.kept.keys() >= set(self._results):
             return False
-        finest = max(math.prod(link.scale) for link in layout.links)
-        width = sum(map(layout.width, [*self.sources, *self._useful()])) + (_WORK + 2) * finest
-        if samples * finest > _LARGEST or 4 * samples * width > free_room(self.backend):
+        if samples * max(math.prod(link.scale) for link in layout.links) > _LARGEST:
             return False
-        needs = layout.needs(layout.own_needs(self.earlier), self._results, 1)
+        own = layout.own_needs(self.earlier)
+        plan = layout.plan(own, self._wholes())
+        made = (
+            layout.held(plan, k) + 4 * layout.jobs[k].widths()[1] * tiles.size(t.core) for k, t in plan.tiles.items()
+        )
+        read = sum(layout.size(key, box) for key, box in plan.boxes.items() if link_of(key) < 0)
+        kept = sum(piece.array.nbytes for piece in layout.kept.values())
+        if kept + read + max(made) > _SHARE * (kept + free_room(self.backend)):
+            return False
+        needs = layout.needs(own, self._results, 1)
         sides = zip(layout.shape, _BLOCK[len(layout.shape)], strict=True)
         block = tiles.tile_of(tuple(slice(n // 2, n // 2 + side) for n, side in sides), layout.shape, needs)
         return keep or _BLOCKS * tiles.size(block.padded) > samples
+
+    def _tiles_fit(self) -> bool:
+        """Whether the link's inputs can be computed in tiles of the survey that are not all halo."""
+        layout = self.layout
+        needs = layout.needs(layout.own_needs(self.earlier), self._results, SHARES[-1])
+        return 4 * (needs.memory + 3) * tiles.limit_for(layout.shape, needs, _MOST_WORK) < free_room(self.backend)
 
     def _useful(self) -> list[Key]:
         """The results that are wanted, or that this link or a later one reads."""
         later = (key for link in self.layout.links[self._place :] for key in link.reads if link_of(key) >= 0)
         return list(dict.fromkeys([*later, *self.layout.chain.wanted]))
 
-    def _keep(self) -> None:
-        """Compute the link's inputs whole, with all the useful results on the way to them."""
-        layout, useful = self.layout, self._useful()
+    def _wholes(self) -> dict[Key, Box]:
+        """All of the link's inputs, and of the useful results on the way to them."""
+        layout = self.layout
         running = set(map(link_of, layout.reached(self._results) - layout.kept.keys()))
-        boxes = {key: layout.box(key, layout.whole) for key in useful if link_of(key) in running}
+        return {key: layout.box(key, layout.whole) for key in self._useful() if link_of(key) in running}
+
+    def _keep(self) -> None:
+        layout, useful, boxes = self.layout, self._useful(), self._wholes()
         found = compute(layout, self.sources, self.backend, self.earlier, boxes, self.report)
         layout.kept.update({key: layout.piece(key, boxes[key], array) for key, array in found.items()})
         for key in layout.kept.keys() - layout.reached(useful):
