@@ -37,7 +37,16 @@ GF_KERNEL void coarsen_across(const Site& at, const float* u, const float* times
     for (int a = 0; a < across.count(); ++a) {
         const offset plane = (offset)mirror(across.first(at.i) + a, ni) * nj;
         real row = 0.0f;
-        for (int b = 0; b < within.count(); ++b) {
+        const int first = within.first(at.j), last = first + within.count() - 1;
+        const bool plain = LANES > 1 && first >= 0 && last < nj && at.nk - at.k >= LANES;
+        if (plain) {  // the CPU spares itself the mirror, and takes the tent's two sides together
+            const auto value = [&](offset x) { return times ? read(u + x) * read(times + x) : read(u + x); };
+            offset near = (plane + first) * at.nk + at.k, far = (plane + last) * at.nk + at.k;
+            real weight = within.weight(0);
+            for (; near < far; near += at.nk, far -= at.nk, weight += 2.0f) row += weight * (value(near) + value(far));
+            if (near == far) row += weight * value(near);
+        }
+        for (int b = 0; !plain && b < within.count(); ++b) {
             const offset x = (plane + mirror(within.first(at.j) + b, nj)) * at.nk + at.k;
             real value = read(u + x, at.nk - at.k);
             if (times) value *= read(times + x, at.nk - at.k);

@@ -86,10 +86,12 @@ struct Covariance {
         semblance /= max(count * energy, real(NO_ENERGY));
     }
 
-    // Three lines of C at a time: enough independent sums to keep the CPU busy, and few enough for its registers.
+    // A few lines of C at a time: enough independent sums to keep the CPU busy, and few enough for its registers, of
+    // which only AVX-512 has 32.
     template <int TOP>
     GF_INLINE void add_lines(const real (&rows)[TRACES][ROWS], const real (&weight)[ROWS]) {
-        constexpr int END = TOP + 3 < TRACES ? TOP + 3 : TRACES, FIRST = TOP * (TOP + 1) / 2;
+        constexpr int LINES = LANES == 1 || LANES == 16 ? 3 : TOP == 0 ? 4 : TOP == 4 ? 2 : 1;
+        constexpr int END = TOP + LINES < TRACES ? TOP + LINES : TRACES, FIRST = TOP * (TOP + 1) / 2;
         real sums[END * (END + 1) / 2 - FIRST];
         GF_UNROLL for (int n = FIRST; n < END * (END + 1) / 2; ++n) sums[n - FIRST] = lower[n];
         GF_TRACE_LOOP for (int t = 0; t < ROWS; ++t) {

@@ -14,7 +14,7 @@ GF_INLINE real local_threshold(const Site& at, const float* energy, float thresh
 // sqrt(1 - l), where l = 1 - exp(-3.31488 (threshold / strength)^4) is Weickert's diffusivity across an edge.
 GF_INLINE real edge_blocking(real strength, real threshold) {
     const real ratio = select(2.0f * strength > threshold, threshold / strength, real(2.0f));
-    return exp(-0.5f * 3.31488f * square(square(ratio)));
+    return bounded_exp(-0.5f * 3.31488f * square(square(ratio)));
 }
 
 // ECED: the vector w of D = I - w w'.

@@ -74,17 +74,16 @@ GF_INLINE Eigen<3> eigensolve(Tensor<3> t) {
     // t = scale (mean I + spread B), where B has trace 0 and the squares of its entries sum to 6.
     const real scale = t.normalise();
     const real mean = (t(0, 0) + t(1, 1) + t(2, 2)) * (1.0f / 3);
-    const real d01 = t(0, 0) - t(1, 1), d02 = t(0, 0) - t(2, 2);  // differences first: the trace stays 0 when they are tiny
+    // Differences first: the trace stays 0 when they are tiny. They are far larger than 1e-10 unless they are 0, so that
+    // changes nothing but an isotropic tensor, which gets a spread, and time as its first axis.
+    const real d01 = t(0, 0) - t(1, 1), d02 = (t(0, 0) - t(2, 2)) - 1e-10f;
     t(0, 0) = (d01 + d02) * (1.0f / 3), t(1, 1) = t(0, 0) - d01, t(2, 2) = t(0, 0) - d02;
-    real spread = sqrt((square(t(0, 0)) + square(t(1, 1)) + square(t(2, 2))) * (1.0f / 6)
-                       + (square(t(0, 1)) + square(t(0, 2)) + square(t(1, 2))) * (1.0f / 3));
-    const mask round = spread <= 1e-7f;
-    const real inverse = select(round, real(0.0f), 1.0f / spread);
-    spread = select(round, real(0.0f), spread);
+    const real variance = (square(t(0, 0)) + square(t(1, 1)) + square(t(2, 2))) * (1.0f / 6)
+                          + (square(t(0, 1)) + square(t(0, 2)) + square(t(1, 2))) * (1.0f / 3);
+    const real spread = sqrt(variance), inverse = 1.0f / spread;
     real B[3][3];
     GF_UNROLL for (int a = 0; a < 3; ++a)
-        GF_UNROLL for (int b = 0; b < 3; ++b)
-            B[a][b] = a == b ? select(round, real(a == 2 ? 2.0f : -1.0f), t(a, a) * inverse) : t(a, b) * inverse;
+        GF_UNROLL for (int b = 0; b < 3; ++b) B[a][b] = t(a, b) * inverse;
 
     // The root of x^3 - 3x = det B that lies furthest from the others: a parabola in |det B|, then one Newton step.
     real minors[3];
@@ -99,7 +98,11 @@ GF_INLINE Eigen<3> eigensolve(Tensor<3> t) {
     real M[3][3], columns[3][3], w[3];
     GF_UNROLL for (int a = 0; a < 3; ++a)
         GF_UNROLL for (int b = 0; b < 3; ++b) M[a][b] = a == b ? B[a][b] - root : B[a][b];
-    GF_UNROLL for (int a = 0; a < 3; ++a) cross(M[(a + 1) % 3], M[(a + 2) % 3], columns[a]);
+    GF_UNROLL for (int a = 0; a < 3; ++a)
+        GF_UNROLL for (int b = a; b < 3; ++b) {
+            const int p = (a + 1) % 3, q = (a + 2) % 3, r = (b + 1) % 3, s = (b + 2) % 3;
+            columns[a][b] = columns[b][a] = M[p][r] * M[q][s] - M[p][s] * M[q][r];
+        }
     const mask take0 = columns[0][0] > max(columns[1][1], columns[2][2]), take1 = columns[1][1] > columns[2][2];
     GF_UNROLL for (int a = 0; a < 3; ++a) w[a] = select(take0, columns[0][a], select(take1, columns[1][a], columns[2][a]));
     const real length = rsqrt(dot(w, w));

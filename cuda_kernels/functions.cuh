@@ -6,15 +6,18 @@
 
 namespace gf {
 
-// 0 below -87; the argument is capped at 88.
-GF_INLINE real exp(real x) {
-    const real bounded = clamp(x, -87.0f, 88.0f);
-    const real n = floor(bounded * 1.44269504f + 0.5f);
-    const real r = (bounded - n * 0.693359375f) + n * 2.12194440e-4f;  // ln 2 in two parts, the first exact
-    const real series = 1.0f + r * (1.0f + r * (1.0f / 2 + r * (1.0f / 6 + r * (1.0f / 24
-                      + r * (1.0f / 120 + r * (1.0f / 720 + r * (1.0f / 5040)))))));
-    return select(x < -87.0f, real(0.0f), series * from_bits((truncate(n) + 127) << 23));
+// For -87 <= x <= 88.
+GF_INLINE real bounded_exp(real x) {
+    const real n = floor(x * 1.44269504f + 0.5f);
+    const real r = (x - n * 0.693359375f) + n * 2.12194440e-4f, q = r * r;  // ln 2 in two parts, the first exact
+    // The terms in pairs, which need not wait for each other.
+    const real tail = (1.0f / 24 + r * (1.0f / 120)) + q * (1.0f / 720 + r * (1.0f / 5040));
+    const real series = 1.0f + (r + q * ((1.0f / 2 + r * (1.0f / 6)) + q * tail));
+    return series * from_bits((truncate(n) + 127) << 23);
 }
+
+// 0 below -87; the argument is capped at 88.
+GF_INLINE real exp(real x) { return select(x < -87.0f, real(0.0f), bounded_exp(clamp(x, -87.0f, 88.0f))); }
 
 // For x > 0.
 GF_INLINE real log(real x) {

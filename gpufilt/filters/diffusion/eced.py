@@ -38,10 +38,10 @@ class Eced(TensorDiffusion):
             tensor = flow.tensor(self.sigma, self.rho)
             backend.run(_eced_field, shape, tensor, energy, threshold, None, 0, shape[-2], 0)
             return tensor[: len(shape)]
-        flow.free_spare()
         # The field takes the place of the gradient. Rows that the next band still reads wait until it has.
         field, waiting = flow.vectors, None
-        for first, tensor, needed in tensor_in_bands(backend, flow.u, self.sigma, self.rho, flow.block.live, field):
+        bands = tensor_in_bands(backend, flow.u, self.sigma, self.rho, flow.block.live, field, flow.bands)
+        for first, tensor, needed in bands:
             if waiting is not None:
                 field[:, :, first - waiting.shape[2] : first] = waiting
             moved, waiting = tensor.shape[2] - needed, None

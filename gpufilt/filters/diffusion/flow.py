@@ -21,7 +21,7 @@ from gpufilt.engine import (
 )
 from gpufilt.filters.diffusion.stepping import fsi_cycle
 from gpufilt.filters.structure.smoothing import energy_scales, fill_missing, local_energy
-from gpufilt.filters.structure.tensor import tensor_of
+from gpufilt.filters.structure.tensor import room_for_bands, tensor_of
 
 
 class Flow:
@@ -54,11 +54,12 @@ class Flow:
         """Room for one volume."""
         return self.backend.empty(self.u.shape)
 
-    def free_spare(self) -> None:
-        """Give back the memory of `spare` until it is next needed."""
-        if (spare := vars(self).pop("spare", None)) is self.block.data:  # which the block holds on to
-            spare[...] = self.u
-            self.u = spare
+    @cached_property
+    def bands(self) -> Array:
+        """Room for `tensor_in_bands`. From now on `spare` is a part of it."""
+        memory = self.backend.empty((room_for_bands(self.u.shape, self.block.live is not None),))
+        self.spare = memory[: self.u.size].reshape(self.u.shape)
+        return memory
 
     def relative(self, values: Array) -> Array:
         """`values` as a multiple of the local energy."""
@@ -72,9 +73,11 @@ class Flow:
         """Diffuse for one cycle. Nothing flows into missing samples that are too far from live ones to be filled."""
         if self.covered is not None:
             scale = self.backend.asarray(self.covered) if scale is None else scale * self.covered
-        buffers = self.u, self.spare
-        self.u = fsi_cycle(self.backend, self.u, field, time, scale, self.spare)
-        self.spare = buffers[self.u is buffers[0]]
+        result = fsi_cycle(self.backend, self.u, field, time, scale, self.spare)
+        if result is not self.u and "bands" in vars(self):  # which the next cycle overwrites
+            self.u[...] = result
+        elif result is not self.u:
+            self.u, self.spare = result, self.u
 
 
 Time: TypeAlias = Annotated[float, Number(most=1000000.0)]

@@ -59,8 +59,13 @@ def suits_bands(backend: Backend, shape: tuple[int, ...], rho: Scales) -> bool:
     return shape[1] >= _BANDS * max(len(gaussian_weights(per_axis(rho, 3)[1])), _BANDS)
 
 
+def room_for_bands(shape: tuple[int, ...], missing: bool) -> int:
+    """The floats of memory that `tensor_in_bands` needs, which is more than a volume has."""
+    return (6 + missing) * shape[0] * -(-shape[1] // _BANDS) * shape[2]
+
+
 def tensor_in_bands(
-    backend: Any, u: Array, sigma: Scales, rho: Scales, live: Array, gradient: Array
+    backend: Any, u: Array, sigma: Scales, rho: Scales, live: Array, gradient: Array, memory: Array
 ) -> Iterator[tuple[int, Array, int]]:
     """`tensor_of` a volume, a band of crosslines at a time, through the `gradient` that it fills first.
 
@@ -71,7 +76,6 @@ def tensor_in_bands(
     weights = [gaussian_weights(width) for width in per_axis(rho, 3)]
     (ni, nj, nk), height = u.shape, -(-u.shape[1] // _BANDS)
     known = None if live is None else backend.asarray(live)
-    memory = backend.empty(((6 + (live is not None)) * ni * height * nk,))
     for first in range(0, nj, height):
         shape = (6 + (live is not None), ni, min(height, nj - first), nk)
         band = memory[: math.prod(shape)].reshape(shape)
