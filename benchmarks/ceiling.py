@@ -3,7 +3,8 @@
 Launches are those of our kernels and of CuPy's array operations together. An operation counts as one, although a sort
 or a transform may take CuPy a few; `stack` and `concatenate` count as one for each array. Views and allocations are
 free. A blocking download is any wait of the host for the device. The time is the host's, with the estimate, and leaves
-out what CuPy and the driver take for a launch.
+out what CuPy and the driver take for a launch. The command is timed without its start-up: the imports, and building the
+parser, which has a row of its own.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -23,7 +25,8 @@ import gpufilt as gf
 from benchmarks.cases import volume
 from benchmarks.report import Report
 from benchmarks.survey_noise import with_shared_noise
-from gpufilt.cli.main import main
+from benchmarks.timing import timed
+from gpufilt.cli.main import main, make_parser
 from gpufilt.synthetic import faulted
 
 SIZE, REPEATS = 256, 7
@@ -36,13 +39,17 @@ def run(report: Report) -> None:
     data = volume(SIZE)
     shared = with_shared_noise(np.pad(faulted((SIZE // 2,) * 3).clean, (0, SIZE // 2), mode="symmetric"), 5)
     measure(report, "denoise", partial(gf.denoise, data, backend="cuda"), 300)
+    # This model's straight faults look like stripes at first, so its estimate also tries a footprint.
     measure(report, "denoise, shared noise", partial(gf.denoise, shared, backend="cuda"), 300)
     measure(report, "detect_faults", partial(gf.detect_faults, data, backend="cuda"), 200)
     with tempfile.TemporaryDirectory(prefix="gpufilt-") as folder:
         source, out = (str(Path(folder, name)) for name in ("in.sgy", "out.sgy"))
         segyio.tools.from_array(source, data, format=segyio.SegySampleFormat.IBM_FLOAT_4_BYTE)
         command = partial(_command, "denoise", source, out, "--backend", "cuda", "--overwrite")
-        measure(report, "gpufilt denoise, IBM SEG-Y", command, 60, files=True)
+        parser, seconds = timed(make_parser)
+        with mock.patch("gpufilt.cli.main.make_parser", return_value=parser):
+            measure(report, "gpufilt denoise, IBM SEG-Y", command, 60, files=True)
+    report.figure("building the command line's parser", 1e3 * seconds, "ms")
 
 
 def measure(report: Report, label: str, call: Callable[[], Any], at_least: float, files: bool = False) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import gpufilt as gf
 from benchmarks import cases, peers
 from benchmarks.peers import Peer
-from benchmarks.report import Report
+from benchmarks.report import TENFOLD, Report
 from gpufilt.synthetic import Array, Model, faded, faulted, noisy, snr, unconformity
 
 FIELD = Path(__file__).resolve().parents[2] / "shared" / "data" / "field"
@@ -25,7 +25,8 @@ def run(report: Report) -> None:
     field_data(report)
     data = noisy(faulted(cases.SHAPES["3d"][0], faults=2).clean, 0)
     report.speed("denoise, 72 x 64 x 128", gf.denoise, data, peer=Peer("block_matching", sigma=1.15), at_least=100)
-    report.memory("denoise", gf.denoise, cases.volume(128), at_most=16)
+    report.memory("denoise", gf.denoise, cases.volume(128), at_most=10)
+    report.growth("denoise", gf.denoise, sizes=TENFOLD, at_least=10 / 11)
     report.threads("denoise", gf.denoise, cases.volume(128))
 
 

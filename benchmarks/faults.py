@@ -9,6 +9,7 @@ from scipy import ndimage
 
 import gpufilt as gf
 from benchmarks.cases import fault_f1, volume
+from benchmarks.report import TENFOLD
 from gpufilt.backends import get_backend
 from gpufilt.filters.faults.planes import crest
 from gpufilt.filters.faults.result import unit_normals
@@ -45,6 +46,7 @@ def run(report):
         seconds[method] = report.speed(f"detect_faults, {method}", partial(gf.detect_faults, method=method), data)
         report.memory(f"detect_faults, {method}", partial(gf.detect_faults, method=method), data)
     report.figure("detect_faults, learned / scan", seconds["scan"] / seconds["learned"], "x", at_least=1.5)
+    report.growth("detect_faults", gf.detect_faults, sizes=TENFOLD, at_least=10 / 11)
     report.speed("enhance_faults, one pass", partial(gf.enhance_faults, passes=1), gf.coherence(data))
 
 

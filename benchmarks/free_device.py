@@ -9,6 +9,7 @@ from __future__ import annotations
 import collections
 import contextlib
 import inspect
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from types import SimpleNamespace
@@ -109,7 +110,8 @@ class FreeDevice:
 
     def _taped(self, name: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def taped(*arguments: Any, **options: Any) -> Any:
-            key = name, getattr(arguments[0], "shape", None) if arguments else None  # threads may take other turns
+            caller = sys._getframe(1)  # threads may take other turns in a replay, but each has its own callers
+            key = name, caller.f_code, caller.f_back and caller.f_back.f_code
             if self._left is not None:
                 return next(self._left[key])(arguments, options)
             if getattr(self._thread, "inside", False):

@@ -23,6 +23,7 @@ from benchmarks.timing import Timed, peak_bytes, timed
 
 Call = Callable[..., Any]
 OPTIONAL = ("peers", "threads", "memory", "growth")
+TENFOLD = (128, 276)  # the sides of two cubes, one with ten times the samples of the other
 COPY_SAMPLES = 2**27  # 512 MB, larger than any cache
 
 

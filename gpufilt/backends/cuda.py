@@ -63,7 +63,7 @@ class CudaBackend(Backend):
     def __init__(self, cupy: Any, device: int) -> None:
         self.xp = cupy
         self.device = device
-        self._functions: dict[tuple[Routine, str, tuple[int, ...]], Any] = {}
+        self._functions: dict[tuple[Any, ...], Any] = {}
         self._table = functools.lru_cache(512)(self._upload_table)
 
     @property
@@ -175,9 +175,10 @@ class CudaBackend(Backend):
         )
 
     def _function(self, routine: Routine, constants: dict[str, int], bounds: tuple[int, ...], sites: bool) -> Any:
-        key = (routine, routine.variant(constants), bounds)
+        key = (routine.file, routine.name, bounds, *constants.items())
         if key not in self._functions:
-            module = self.xp.RawModule(code=device_source(*key, sites=sites), options=OPTIONS)
+            code = device_source(routine, routine.variant(constants), bounds, sites=sites)
+            module = self.xp.RawModule(code=code, options=OPTIONS)
             module.compile(log_stream=_NOTICE)
             self._functions[key] = module.get_function(f"gf_{routine.name}")
         return self._functions[key]

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from gpufilt.engine.method import METHODS, Method
 
@@ -29,7 +30,8 @@ def summary(docstring: str | None) -> str:
     return " ".join(inspect.cleandoc(docstring or "").split("\n\n")[0].split())
 
 
-def entries(docstring: str | None) -> dict[str, str]:
+@functools.cache
+def entries(docstring: str | None) -> Mapping[str, str]:
     """The text for each name in the section "Parameters"."""
     section = _PARAMETERS.search(inspect.cleandoc(docstring or ""))
     found = _ENTRY.findall(section[1]) if section else []
