@@ -53,7 +53,7 @@ class FreeDevice:
         self._answers.clear()
         self._kernels.clear()
         standin.DEVICE.reset()
-        call()
+        _make(call)
         return Counts(
             self._kernels.copy(), collections.Counter(standin.DEVICE.operations), standin.DEVICE.synchronisations
         )
@@ -61,7 +61,7 @@ class FreeDevice:
     def replay(self, call: Callable[[], Any]) -> None:
         self._left = {key: iter(answers) for key, answers in self._answers.items()}
         get_backend("cuda")._table.cache_clear()
-        call()
+        _make(call)
 
     @contextlib.contextmanager
     def installed(self) -> Iterator[FreeDevice]:
@@ -126,6 +126,11 @@ class FreeDevice:
             return result
 
         return taped
+
+
+def _make(call: Callable[[], Any]) -> None:
+    """Answers are filed under their callers, so a record and its replays need the same one."""
+    call()
 
 
 def _answer(result: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> Callable[..., Any]:
