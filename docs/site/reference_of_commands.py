@@ -43,15 +43,22 @@ def _command(
 ) -> Iterator[str]:
     description = parser.description or ""
     yield f"### {name}"
-    places = [action for action in parser._actions if not action.option_strings]
-    usage = parser.usage % {"prog": parser.prog} if parser.usage else None
-    yield f"```text\n{usage or ' '.join([parser.prog, *map(_invocation, places), '[options]'])}\n```"
+    yield f"```text\n{_usage(parser)}\n```"
     yield escaped(description[:1].upper() + description[1:].rstrip(".") + ".")
     common = [title for title, flags in groups if shared.get(title) == (title, flags)]
     yield from (flag for title, flags in groups if title not in common for flag in flags)
     if common:
         links = (f"[{title}](#{title.replace(' ', '-')})" for title in common)
         yield f"It also takes the flags for {', '.join(links)}."
+
+
+def _usage(parser: argparse.ArgumentParser) -> str:
+    """One line. Without a usage of its own, argparse would list every flag."""
+    for name, inner in _choices(parser).items():
+        return _usage(inner).replace(f" {name} ", " FILTER ")
+    formatter = parser._get_formatter()
+    places = [formatter._format_args(action, action.dest) for action in parser._get_positional_actions()]
+    return parser.usage % {"prog": parser.prog} if parser.usage else " ".join([parser.prog, *places, "[options]"])
 
 
 def _choices(parser: argparse.ArgumentParser) -> dict[str, argparse.ArgumentParser]:

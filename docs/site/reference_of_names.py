@@ -41,7 +41,7 @@ def names() -> str:
 
 def _described(name: str, item: Any, level: int = 3) -> Iterator[str]:
     yield f"{'#' * level} {escaped(name)}"
-    if inspect.isroutine(item):
+    if inspect.isroutine(item) or "\nParameters\n" in (inspect.getdoc(item) or ""):  # a class that users make
         yield f"```python\n{_call('gf.' * (level == 3) + name, item)}\n```"
     if (method := getattr(item, "method", None)) and getattr(method, "command", False):
         yield f"On the command line: [`gpufilt {method.name}`](commands.md#{method.name})."
