@@ -14,7 +14,7 @@ from gpufilt.batch.matching import distance_apart
 from gpufilt.batch.scan import Scan, Versions
 from gpufilt.batch.windows import map_placement, scattered, section_axes, section_of, window
 from gpufilt.bound import claim, resident
-from gpufilt.engine import METHODS
+from gpufilt.engine.recipes.steps import filters_by_name
 from gpufilt.io import Volume, read_provenance
 from gpufilt.io.provenance import version
 from gpufilt.plot import Section
@@ -96,10 +96,11 @@ def compare_files(
 
 
 def _filtered_from(after: Volume, before: Volume) -> bool:
-    """Whether `after` says that one of our filters made it from `before`, keeping its scale."""
+    """Whether `after` says that our filters made it from `before`, keeping its scale."""
     record = ((after.path and read_provenance(after.path)) or {}).get("parameters", {})
-    kind = METHODS.get(str(record.get("filter")))
-    return kind is not None and not kind.rescales and record.get("input") == str(before.path)
+    steps = after.history[len(before.history) :] if "recipe" in record else [record]
+    kinds = [filters_by_name().get(str(step.get("filter")).replace("-", "_")) for step in steps]
+    return all(kind and not kind.rescales for kind in kinds) and record.get("input") == str(before.path)
 
 
 def _facts(scan: Scan, comparable: bool) -> Iterator[tuple[str, str]]:

@@ -126,7 +126,7 @@ def test_quantities_of_unusual_surveys_pass():
         ('[step]\nfilter = "eced"', r"each begins with the line \[\[step\]\]"),
         ("", "one or more steps"),
         ("[[step]]\nfilter = “eced”", "not valid TOML.*line 2.*straight quotes"),
-        (EXAMPLE.encode("utf-16"), "save it as UTF-8"),
+        (EXAMPLE.encode("utf-16"), "text in UTF-8, and this file is not"),
         ("#" * 2**21, "larger than 1 MB"),
         ("a = " + "[" * 5000, "not valid TOML"),
         ('[[step]]\nfilter = "eced"\n' * 101, "100 steps at most"),

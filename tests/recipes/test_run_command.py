@@ -59,7 +59,7 @@ def computed(monkeypatch):
     return calls
 
 
-def test_the_example_computes_a_small_survey_once(gpufilt, line, computed):
+def test_the_example_computes_a_small_survey_once(gpufilt, line, computed, inspected):
     save(
         [
             {"filter": "bandpass", "corners": CORNERS},
@@ -91,7 +91,7 @@ def test_the_example_computes_a_small_survey_once(gpufilt, line, computed):
     ],
     ids=["cut in time", "whole traces", "filled", "finer", "two grids"],
 )
-def test_small_tiles_give_what_python_gives(gpufilt, line, in_blocks, steps):
+def test_small_tiles_give_what_python_gives(gpufilt, line, in_blocks, inspected, steps):
     recipe = save(steps)
     assert "in 1 tile" not in gpufilt("run r.toml line.sgy --out out --tile 27,70").err
     for label, wanted in recipe.run(line).items():

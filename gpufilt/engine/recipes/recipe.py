@@ -119,7 +119,9 @@ def _parsed(content: bytes) -> tuple[Any, Any]:
     try:
         stored = tomllib.loads(content.decode("utf-8-sig"))
     except UnicodeDecodeError:
-        raise ValueError("a recipe is text in UTF-8, and this file is not; save it as UTF-8") from None
+        raise ValueError(
+            "a recipe is text in UTF-8, and this file is not; save it so, and name it before the surveys"
+        ) from None
     except (ValueError, RecursionError) as error:
         raise ValueError(f'it is not valid TOML: {error}; text needs straight quotes, as in "24 ms"') from None
     if type(version := stored.get("version", 1)) is not int or version < 1:
