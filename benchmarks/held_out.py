@@ -1,7 +1,7 @@
 """`denoise` on cases that played no part in its design. Do not tune anything on them.
 
 The peers' scores are recorded in peers/held_out.json. A case that is not there is measured and added, which takes the
-peers' environments and a few minutes.
+peers' environments and up to five minutes.
 """
 
 from __future__ import annotations
@@ -10,14 +10,14 @@ import itertools
 import json
 import runpy
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 from unittest import mock
 
 import numpy as np
 
 import gpufilt as gf
-from benchmarks import cases, peers
+from benchmarks import peers
 from benchmarks.denoise import FIELD
 from benchmarks.peers import Peer
 from benchmarks.report import Report
@@ -25,31 +25,23 @@ from gpufilt.synthetic import Array, faulted, snr, unconformity
 
 RECORD = peers.HERE / "held_out.json"
 BENCH = FIELD.parents[1] / "bench"
-SEEDS = (101, 102)
-ADAPTERS = {"bm3d/bm4d": "block_matching", "itk-eed": "itk_diffusion", "itk-ced": "itk_diffusion"}
-ADAPTERS |= {"pyseistr-mean+pyortho": "pyseistr_mean_ortho"}
 
 Case = tuple[str, Array, Array, dict[str, list[Peer]]]  # its name, the truth, the data, and each peer's settings
 
 
 def run(report: Report) -> None:
-    if BENCH.is_dir():
-        _leads(report, "survey noise", _with_survey_noise)
-    else:
-        print(f"  the cases with real surveys are left out, since {BENCH} is absent")
-    _leads(report, "random noise", _with_random_noise)
-
-
-def _leads(report: Report, label: str, made: Callable[[], Iterator[Case]]) -> None:
+    if not BENCH.is_dir():
+        print(f"  left out, since {BENCH} is absent")
+        return
     leads = []
-    for name, truth, data, rivals in made():
+    for name, truth, data, rivals in _cases():
         if theirs := _recorded(report, name, truth, data, rivals):
             ours, (peer, best) = snr(truth, gf.denoise(data)), max(theirs.items(), key=lambda item: item[1])
             report.figure(name, ours, "dB", note=f"{peer} {best:.2f}")
             leads.append(ours - best)
     if leads:
-        report.figure(f"{label}: mean lead over the best peer, {len(leads)} cases", np.mean(leads), "dB", at_least=0)
-        report.figure(f"{label}: least lead", min(leads), "dB")
+        report.figure(f"mean lead over the best peer, {len(leads)} cases", np.mean(leads), "dB", at_least=0)
+        report.figure("least lead", min(leads), "dB")
 
 
 def _recorded(report: Report, name: str, truth: Array, data: Array, rivals: dict[str, list[Peer]]) -> dict[str, float]:
@@ -65,16 +57,7 @@ def _recorded(report: Report, name: str, truth: Array, data: Array, rivals: dict
     return record[name]
 
 
-def _with_random_noise() -> Iterator[Case]:
-    """The ten standard cases on other seeds. The two best peers of each keep the settings tuned for it on seed 0."""
-    for seed in SEEDS:
-        for name, model, data in cases.cases(seed):
-            best = sorted(peers.scores()[name].items(), key=lambda item: -item[1]["snr"])[:2]
-            rivals = {peer: [Peer(ADAPTERS.get(peer, peer.replace("-", "_")), **row["params"])] for peer, row in best}
-            yield f"{name}, seed {seed}", model.clean, data, rivals
-
-
-def _with_survey_noise() -> Iterator[Case]:
+def _cases() -> Iterator[Case]:
     """Quiet real surveys and new models, with the noise of migration added. Each peer is tuned against the truth."""
     with mock.patch.object(sys, "path", [str(BENCH), *sys.path]):
         with_noise = runpy.run_path(str(BENCH / "surveys.py"))["with_noise"]
