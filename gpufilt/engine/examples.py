@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 from gpufilt.backends import Backend
 from gpufilt.engine.method import METHODS, Example
 from gpufilt.engine.runner import run
+from gpufilt.engine.sampling import cut_boxes
 from gpufilt.engine.specimen import example_data as example_data
 
 Function = TypeVar("Function", bound=Callable[[Backend], Any])
@@ -42,3 +43,11 @@ def all_examples() -> Iterator[Check]:
         for number, case in enumerate(method.examples()):
             yield Check(f"{name}-{number}", call(case), case.agreement)
     yield from _OTHERS
+
+
+@example
+def _sample_blocks(backend: Backend) -> Any:
+    """An estimate cuts its blocks in this way only from data that are on a GPU already."""
+    boxes = [(slice(i, i + 3), slice(j, j + 5), slice(k, k + 19)) for i, j, k in ((0, 0, 0), (4, 6, 18), (1, 2, 7))]
+    with backend.activated():
+        return backend.to_host(cut_boxes(backend, backend.asarray(example_data(3)), boxes))

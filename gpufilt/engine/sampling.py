@@ -102,10 +102,7 @@ class Samples:
         if not (is_device_array(source) and source.dtype == np.float32 and source.flags.c_contiguous):
             parts = [job.cut(backend, job.axes.outer(box, slice(0, 1)), [name])[name] for box in boxes]
             return backend.xp.stack(parts).reshape(shape)
-        corners = backend.constant([[0, *(part.start for part in box)][-3:] for box in boxes], np.int32)
-        out, whole = backend.empty(shape), backend.upload(source)
-        backend.run(_cut_boxes, (shape[0] * shape[1], *shape[2:]), whole, corners, out, shape[1], *self.shape[-2:])
-        return out
+        return cut_boxes(backend, backend.upload(source).reshape(self.shape), boxes)
 
     def _one_by_one(self, wanted: Sequence[int], count: int, faint: bool) -> list[Block]:
         blocks = self._most_live(wanted, count, {})
@@ -220,6 +217,15 @@ def _spread(shape: Sequence[int], size: Sequence[int]) -> Iterator[Box]:
                 c * (n - s) // max(count - 1, 1) for c, n, s, count in zip(cell, shape, size, counts, strict=True)
             ]
             yield tuple(slice(start, start + s) for start, s in zip(starts, size, strict=True))
+
+
+def cut_boxes(backend: Backend, whole: Array, boxes: Sequence[Box]) -> Array:
+    """Boxes of one shape from a float32 array on the device, as a stack, in one launch."""
+    shape = (len(boxes), *as_grid([part.stop - part.start for part in boxes[0]]))
+    corners = backend.constant([[0, *(part.start for part in box)][-3:] for box in boxes], np.int32)
+    out = backend.empty(shape)
+    backend.run(_cut_boxes, (shape[0] * shape[1], *shape[2:]), whole, corners, out, shape[1], *whole.shape[-2:])
+    return out
 
 
 @kernel("scans.cuh")

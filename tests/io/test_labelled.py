@@ -173,7 +173,7 @@ def test_a_store_that_changes_is_not_read_on(layout, value):
 
 @pytest.mark.parametrize("chunks", [(6, 5, 1), (1, 5, 8), (4, 2, 3)])
 def test_converting_reads_each_chunk_once(chunks, monkeypatch):
-    for name in ("zarr_source._READ", "writer._STREAMED", "volume._SLAB"):
+    for name in ("grids.zarr_source._READ", "writer._STREAMED", "volume._SLAB"):
         monkeypatch.setattr(f"gpufilt.io.{name}", 60)
     volume = stored(CUBE[::-1], chunks=chunks).crop(np.s_[1:, :, 1:])
     keys, get = [], zarr.storage.LocalStore.get
