@@ -92,8 +92,7 @@ class FilterCommand:
         if args.noise:
             if not keeps_kind(call.method):
                 raise ValueError(f"--noise saves what a filter removed, and {self.name} gives an attribute instead")
-            like = dataclasses.replace(call.volume, history=(*call.volume.history, {**call.step, "result": "removed"}))
-            targets.append(Target(Path(args.noise), "removed", removed=True, like=like))
+            targets.append(Target(Path(args.noise), "removed", removed=True, like=call.removed().like))
         return targets
 
     def after(self, args: argparse.Namespace, task: FileTask) -> None:

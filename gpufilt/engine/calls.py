@@ -15,7 +15,7 @@ from gpufilt.engine.kinds import is_volume
 from gpufilt.engine.lineage import lineage
 from gpufilt.engine.method import Method
 from gpufilt.engine.options import Several, per_axis
-from gpufilt.engine.ports import Input
+from gpufilt.engine.ports import REMOVED, Input
 from gpufilt.engine.sources import Mask, Stack, of_gather, typical_gather
 from gpufilt.geometry import Geometry, Quantity
 
@@ -67,6 +67,11 @@ class FilterCall:
                 place = {} if component is None else {"component": component}
                 history = (*self.volume.history, {**self.step, "result": label, **place})
                 yield Result(label, number, component, dataclasses.replace(self.volume, history=history, **named))
+
+    def removed(self) -> Result:
+        """The data minus the first result. It counts as an output after the method's own."""
+        history = (*self.volume.history, {**self.step, "result": REMOVED.name})
+        return Result(REMOVED.name, len(self.method.outputs()), None, dataclasses.replace(self.volume, history=history))
 
 
 def job_for(method: Method, sources: Mapping[str, Any], prestack: bool, gather: int | None = None) -> FilterJob:

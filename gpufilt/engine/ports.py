@@ -59,6 +59,7 @@ AMPLITUDES = Input("data", mutes=True)
 ALL_AMPLITUDES = Input("data", mutes=True, keeps_loud=True)
 LIVE = Input("live", "which traces or samples hold data", boolean=True)
 FILTERED = Output("filtered", holds="")
+REMOVED = Output("removed")  # a filter's data minus its first result
 
 
 @dataclass(frozen=True)

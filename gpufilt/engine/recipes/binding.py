@@ -12,9 +12,10 @@ import numpy as np
 from gpufilt.engine.calls import FilterCall, Result, prepare
 from gpufilt.engine.estimates import Estimate
 from gpufilt.engine.kinds import is_volume
+from gpufilt.engine.ports import REMOVED
 from gpufilt.engine.recipes.chain import Chain, Feed, Link, Scale, scale_of
 from gpufilt.engine.recipes.job import ChainJob
-from gpufilt.engine.recipes.steps import REMOVED, SURVEY, Reference, Step, component_among, naming
+from gpufilt.engine.recipes.steps import SURVEY, Reference, Step, component_among, naming
 from gpufilt.engine.sources import of_gather, typical_gather
 
 
@@ -80,7 +81,7 @@ def bind(steps: Sequence[Step], volume: Any, estimates: Sequence[Estimate | None
             call.job(0)  # checks the shapes, and the options that have a value for each axis
         outputs = call.method.outputs() + step.outputs[len(step.own_outputs) :]
         calls.append(call)
-        results.append([*call.results(), *([_removed(call)] if REMOVED in outputs else [])])
+        results.append([*call.results(), *([call.removed()] if REMOVED in outputs else [])])
         links.append(Link(step.title, call.method, feeds, outputs, scale))
     wanted = tuple((places[step.number], k) for step in steps for outputs in step.saves.values() for k in outputs)
     return Binding(steps, calls, results, Chain(tuple(links), wanted, scales), sources)
@@ -97,11 +98,6 @@ def _even(step: Step, data: Any) -> dict[str, Any]:
     """The slopes that were given as one number."""
     shape = (data.geometry.ndim - 1, *data.shape)
     return {n: np.broadcast_to(np.float32(v), shape) for n, v in step.inputs.items() if not isinstance(v, Reference)}
-
-
-def _removed(call: FilterCall) -> Result:
-    history = (*call.volume.history, {**call.step, "result": REMOVED.name})
-    return Result(REMOVED.name, len(call.method.outputs()), None, dataclasses.replace(call.volume, history=history))
 
 
 def _scale(fine: Any, volume: Any) -> Scale:

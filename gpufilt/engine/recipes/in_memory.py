@@ -15,8 +15,9 @@ from gpufilt.engine import memory
 from gpufilt.engine.calls import resolved
 from gpufilt.engine.kinds import is_volume
 from gpufilt.engine.labelled import geometry_of
+from gpufilt.engine.ports import REMOVED
 from gpufilt.engine.progress import Progress, part_of, reporter
-from gpufilt.engine.recipes.steps import REMOVED, Reference, Step, component_among, naming, needed
+from gpufilt.engine.recipes.steps import Reference, Step, component_among, naming, needed
 
 _ON_DEVICE = 64  # times the data in float32: with this much room, results stay on the GPU between the steps
 
@@ -49,7 +50,7 @@ def run_steps(steps: Sequence[Step], data: Any, backend: str | None, progress: P
 
 def _check_units(steps: Sequence[Step], data: Any) -> None:
     """Find what the data cannot resolve before any work, in the steps that are on its own grid."""
-    geometry = data.geometry if is_volume(data) else geometry_of(data)
+    geometry = geometry_of(data)
     for step in steps:
         with naming(step.title):
             resolved(step.kind, step.options, geometry)

@@ -18,11 +18,10 @@ from gpufilt.engine.calls import configured, resolved
 from gpufilt.engine.estimates import plain
 from gpufilt.engine.kinds import is_volume
 from gpufilt.engine.method import METHODS, Method
-from gpufilt.engine.ports import Input, Output
+from gpufilt.engine.ports import REMOVED, Input, Output
 from gpufilt.geometry import Geometry
 
 SURVEY = "input"  # the name by which a step reads the survey itself
-REMOVED = Output("removed")  # a step's data minus its first result
 ENDINGS = {"sgy": ".sgy", "segy": ".sgy", "su": ".su", "rsf": ".rsf", "H": ".H", "sep": ".H"}
 ENDINGS |= {"npy": ".npy", "zarr": ".zarr", "raw": ".raw"}
 MOST_STEPS = 100
